@@ -1,0 +1,1 @@
+"""From MQTT messages and files to readings."""
