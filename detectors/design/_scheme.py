@@ -21,7 +21,7 @@ _USUAL_OVERLAP = 1.45  # the rate of both charts over that of each; only where t
 
 # The largest joint chain that a design solves: see _separation.
 _JOINT_WEIGHT = 0.06
-_JOINT_HEIGHT = 3.6
+_JOINT_HEIGHTS = (3.0, 3.8)
 _JOINT_FINENESS = 0.45
 
 
@@ -178,21 +178,34 @@ def _together(ewma: Floats, cusum: Floats, separation: float | Floats) -> Floats
 def _separation(scheme: Scheme, mean: float) -> float:
     """The separation at which `_together` agrees with the joint chain of both statistics.
 
-    That chain is large when the memory is long or signals are rare, so it is solved for a smaller
-    scheme of the same shape. Separation does not depend on the unit of time, and is in proportion to
-    the height of the limits. All three rates come from the same grid, so that its errors cancel.
+    That chain is large when the memory is long or signals are rare, so it is solved for smaller schemes
+    of the same shape. Separation does not depend on the unit of time, and is linear in the height of the limits.
     """
-    pooled = max(1.0, _JOINT_WEIGHT / scheme.ewma_weight)
-    scheme, mean = _pooled(scheme, pooled), mean * math.sqrt(pooled)
-    height = scheme.ewma_limit - mean / math.sqrt(scheme.ewma_weight / (2 - scheme.ewma_weight))
-    scale = _JOINT_HEIGHT / max(height, _JOINT_HEIGHT)
-    scheme, mean = _rescaled(scheme, scale), mean * scale
+    # An offset of the mean brings the upper limits nearer, and the lower ones cease to matter.
+    spread = math.sqrt(scheme.ewma_weight / (2 - scheme.ewma_weight))
+    mean = min(mean, scheme.cusum_reference, max(0.0, scheme.ewma_limit - 1.5) * spread)
+    scheme = replace(
+        scheme,
+        shewhart_limit=scheme.shewhart_limit - mean,
+        ewma_limit=scheme.ewma_limit - mean / spread,
+        cusum_reference=scheme.cusum_reference - mean,
+    )
+    scheme = _pooled(scheme, max(1.0, _JOINT_WEIGHT / scheme.ewma_weight))
+    low, high = _JOINT_HEIGHTS
+    if scheme.ewma_limit <= high:
+        return _solve_separation(scheme)
+    at_low, at_high = (_solve_separation(_rescaled(scheme, h / scheme.ewma_limit)) for h in (low, high))
+    return at_high + max(0.0, at_high - at_low) * (scheme.ewma_limit - high) / (high - low)
+
+
+def _solve_separation(scheme: Scheme) -> float:
+    """All three rates come from the same coarse grid, so that its errors cancel."""
     ewma, cusum, both = (
-        np.array(_added_rate(charts, _JOINT_FINENESS)(mean))
+        np.array(_added_rate(charts, _JOINT_FINENESS)(0.0))
         for charts in (replace(scheme, cusum_limit=math.inf), replace(scheme, ewma_limit=math.inf), scheme)
     )
     candidates = np.geomspace(0.02, 3, 1000)
-    return float(candidates[np.abs(_together(ewma, cusum, candidates) - both).argmin()]) / scale
+    return float(candidates[np.abs(_together(ewma, cusum, candidates) - both).argmin()])
 
 
 def _pooled(scheme: Scheme, readings: float) -> Scheme:
