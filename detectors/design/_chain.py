@@ -23,12 +23,22 @@ Indices = NDArray[np.intp]
 
 _REACH = 8.0  # readings further than this from the mean, in σ, matter only as signals
 _STENCIL = 8  # grid points in each interpolation
+_MOST_STATES = 6500  # a transition matrix of 340 MB
+
+
+@dataclass(frozen=True)
+class Step:
+    """The matrix that takes a distribution past one reading, and each state's chance of signalling at it."""
+
+    transitions: Floats
+    signal_chances: Floats
 
 
 @dataclass(frozen=True)
 class _Quadrature:
-    """Readings, and the matrix that turns their densities into the flattened transition matrix."""
+    """Readings around a centre, and the matrix that turns their densities into flattened transitions."""
 
+    centre: int
     readings: Floats
     to_transitions: csc_array
 
@@ -54,6 +64,11 @@ class Chain:
         self._statistics = statistics or [_statistics.memoryless()]
         shape = [len(statistic.grid) for statistic in self._statistics]
         self.size = math.prod(shape)
+        if self.size > _MOST_STATES:
+            raise ValueError(
+                f"this EWMA and CUSUM together need {self.size} states, and at most {_MOST_STATES} can be "
+                "computed: their memory is too long or their limits too high. Evaluate each on its own."
+            )
         self.resolution = min(statistic.resolution for statistic in self._statistics)
         self._origin = int(np.ravel_multi_index([statistic.origin for statistic in self._statistics], shape))
         self._places = np.unravel_index(np.arange(self.size), shape)
@@ -65,7 +80,7 @@ class Chain:
             self._low = np.maximum(self._low, statistic.moves[0].low[place])
             self._high = np.minimum(self._high, statistic.moves[-1].high[place])
         self._high = np.maximum(self._low, self._high)
-        self._latest: tuple[int, _Quadrature] | None = None
+        self._latest: _Quadrature | None = None
 
     def zero_state(self) -> Floats:
         """The distribution of a chart that has just been started."""
@@ -73,7 +88,9 @@ class Chain:
 
     def steady_state(self) -> Floats:
         """The distribution after a long time in control without a signal, by inverse iteration."""
-        factors = lu_factor((1 + 1e-10) * np.eye(self.size) - self.transitions(0.0).T, check_finite=False)
+        factors = lu_factor(
+            (1 + 1e-10) * np.eye(self.size) - self.step(0.0).transitions.T, check_finite=False
+        )
         state = self.zero_state()
         for _ in range(1000):
             previous, state = state, lu_solve(factors, state, check_finite=False)
@@ -82,30 +99,26 @@ class Chain:
                 break
         return state
 
-    def signal_chances(self, mean: float) -> Floats:
-        """The probability, from each state, that the next reading signals."""
-        chances: Floats = ndtr(self._low - mean) + ndtr(mean - self._high)
-        return chances
-
-    def transitions(self, mean: float) -> Floats:
-        """The matrix that takes a distribution past one more reading."""
+    def step(self, mean: float) -> Step:
+        """What one more reading does."""
         centre = round(mean)
-        latest = self._latest
-        if latest is None or latest[0] != centre:
-            latest = self._latest = centre, self._quadrature(centre)
-        densities = np.exp(-0.5 * (latest[1].readings - mean) ** 2)
-        matrix: Floats = (latest[1].to_transitions @ densities).reshape(self.size, self.size)
+        if self._latest is None or self._latest.centre != centre:
+            self._latest = self._quadrature(centre)
+        densities = np.exp(-0.5 * (self._latest.readings - mean) ** 2)
+        transitions = (self._latest.to_transitions @ densities).reshape(self.size, self.size)
+        chances = ndtr(self._low - mean) + ndtr(mean - self._high)
         # Quadrature error must not pass for signals, which may be far rarer.
-        matrix.reshape(-1)[:: self.size + 1] += 1 - self.signal_chances(mean) - matrix.sum(axis=1)
-        return matrix
+        transitions.reshape(-1)[:: self.size + 1] += 1 - chances - transitions.sum(axis=1)
+        return Step(transitions, chances)
 
     def run_lengths(self, mean: float) -> Floats:
         """The average run length from each state while the mean stays put."""
         # The unknowns are the origin's run length and the others' differences from it. The origin's
         # column is then the signal chances themselves, and not 1 minus a sum that is nearly 1.
-        system = -self.transitions(mean)
+        step = self.step(mean)
+        system = -step.transitions
         system.reshape(-1)[:: self.size + 1] += 1
-        system[:, self._origin] = np.maximum(self.signal_chances(mean), 1e-150)
+        system[:, self._origin] = np.maximum(step.signal_chances, 1e-150)
         solution = np.linalg.solve(system, np.ones(self.size))
         from_origin, solution[self._origin] = solution[self._origin], 0.0
         lengths: Floats = solution + from_origin
@@ -115,7 +128,7 @@ class Chain:
         """Signals per reading of a chart that restarts after each: 1 over the zero-state run length."""
         return max(float(1 / self.run_lengths(mean)[self._origin]), 1e-150)
 
-    def _quadrature(self, centre: float) -> _Quadrature:
+    def _quadrature(self, centre: int) -> _Quadrature:
         low = np.maximum(self._low, centre - _REACH)
         high = np.maximum(low, np.minimum(self._high, centre + _REACH))
         *outer, last = self._statistics  # an outer statistic is a two-sided EWMA, which has one move
@@ -144,7 +157,7 @@ class Chain:
             (np.concatenate(entries), np.concatenate(targets), columns),
             shape=(self.size**2, len(columns) - 1),
         )
-        return _Quadrature(np.concatenate(readings), matrix)
+        return _Quadrature(centre, np.concatenate(readings), matrix)
 
 
 @cache

@@ -47,7 +47,7 @@ def design_scheme(
     >>> round(scheme.shewhart_limit, 2), round(scheme.ewma_weight, 2)
     (3.46, 0.12)
     """
-    check_goal(false_alarm_every, drift, shortest=5)
+    check_goal(false_alarm_every, drift)
     if not baseline_size >= _SMALLEST_BASELINE:
         raise ValueError(f"baseline_size must be at least {_SMALLEST_BASELINE}, not {baseline_size:g}")
     if not charts or not set(charts) <= set(KINDS):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+SHORTEST_BUDGET = 5
 LONGEST_BUDGET = 1e12
 
 
@@ -74,10 +75,10 @@ def solve_limit(rate_at: Callable[[float], float], rate: float, guess: float, to
     raise ValueError(f"no limit gives one false alarm every {1 / rate:g} readings")
 
 
-def check_goal(false_alarm_every: float, drift: float, *, shortest: float) -> None:
-    if not shortest <= false_alarm_every <= LONGEST_BUDGET:
+def check_goal(false_alarm_every: float, drift: float) -> None:
+    if not SHORTEST_BUDGET <= false_alarm_every <= LONGEST_BUDGET:
         raise ValueError(
-            f"false_alarm_every must be from {shortest:g} to {LONGEST_BUDGET:g} readings, "
+            f"false_alarm_every must be from {SHORTEST_BUDGET:g} to {LONGEST_BUDGET:g} readings, "
             f"not {false_alarm_every:g}"
         )
     if not 0 < drift < math.inf:
