@@ -15,9 +15,8 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse import csc_array
 from scipy.special import ndtr
 
-from detectors.design import _statistics
 from detectors.design._charts import Chart, Scheme
-from detectors.design._statistics import Floats, Move, Statistic
+from detectors.design._statistics import Floats, Move, Statistic, as_scheme, statistics_of
 
 Indices = NDArray[np.intp]
 
@@ -52,16 +51,8 @@ class Chain:
     """
 
     def __init__(self, chart: Chart | Scheme, *, fineness: float = 1.0, fall: float = 0.0) -> None:
-        scheme, sides = _statistics.as_scheme(chart)
-        fall = fall if sides == 1 else 0.0
-        statistics = []
-        if scheme.ewma_limit < math.inf:
-            statistics.append(_statistics.ewma(scheme.ewma_weight, scheme.ewma_limit, sides, fineness, fall))
-        if scheme.cusum_limit < math.inf:
-            statistics.append(
-                _statistics.cusum(scheme.cusum_reference, scheme.cusum_limit, sides, fineness, fall)
-            )
-        self._statistics = statistics or [_statistics.memoryless()]
+        scheme, sides = as_scheme(chart)
+        self._statistics = statistics_of(chart, fineness, fall)
         shape = [len(statistic.grid) for statistic in self._statistics]
         self.size = math.prod(shape)
         if self.size > _MOST_STATES:
@@ -84,7 +75,9 @@ class Chain:
 
     def zero_state(self) -> Floats:
         """The distribution of a chart that has just been started."""
-        return np.eye(1, self.size, self._origin)[0]
+        state = np.zeros(self.size)
+        state[self._origin] = 1.0
+        return state
 
     def steady_state(self) -> Floats:
         """The distribution after a long time in control without a signal, by inverse iteration."""

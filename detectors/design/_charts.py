@@ -58,7 +58,7 @@ class CusumChart:
 
 @dataclass(frozen=True)
 class Scheme:
-    """Three two-sided charts on the same readings; any of them signals. An unused chart has an infinite limit."""
+    """Three two-sided charts on the same readings, any of which signals. An unused one has limit `inf`."""
 
     shewhart_limit: float
     ewma_weight: float

@@ -39,26 +39,26 @@ class Path:
 
     def __init__(self, mean_at: MeanAt) -> None:
         self._mean_at = mean_at
-        self.first = self._at(1)
+        self.first = self.at(1)
         try:
-            self.last = self._at(FOREVER)
+            self.last = self.at(FOREVER)
         except OverflowError:
-            self.last = math.copysign(_FURTHEST, self._at(100) - self.first)
+            self.last = math.copysign(_FURTHEST, self.at(100) - self.first)
 
     def stair(self, done: int, longest: int, height: float) -> Stair:
         """The longest stair, of a power of two of readings after the first `done`, that fits the bounds."""
-        first, readings = self._at(done + 1), longest
-        self._check_order(self._at(max(1, done)), first)
+        first, readings = self.at(done + 1), longest
+        self._check_order(self.at(max(1, done)), first)
         while readings >= _SHORTEST_STAIR:
-            last = self._at(done + readings)
+            last = self.at(done + readings)
             if abs(last - first) <= height:
-                middle = (self._at(done + readings // 2) + self._at(done + readings // 2 + 1)) / 2
+                middle = (self.at(done + readings // 2) + self.at(done + readings // 2 + 1)) / 2
                 self._check_order(first, middle, last)
                 return Stair(readings, first, last, (first + 4 * middle + last) / 6)
             readings //= 2
         return Stair(1, first, first, first)
 
-    def _at(self, reading: int) -> float:
+    def at(self, reading: int) -> float:
         mean = float(self._mean_at(reading))
         if math.isnan(mean):
             raise ValueError(f"the mean at reading {reading} is not a number")

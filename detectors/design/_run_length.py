@@ -9,10 +9,11 @@ import numpy as np
 from detectors.design._chain import Chain, Step
 from detectors.design._charts import Chart, Scheme
 from detectors.design._path import FOREVER, MeanAt, Path, ramp
-from detectors.design._statistics import Floats, as_scheme
+from detectors.design._statistics import Floats, as_scheme, statistics_of
 
 Start = Literal["zero", "steady"]
 
+_QUICK_STATES = 1800
 _LONGEST = 1e16  # readings; beyond this, rounding errors rival the chance of a signal
 _TOO_LONG = f"the chart would hardly ever signal (less than once in {_LONGEST:g} readings): lower its limit"
 
@@ -87,9 +88,12 @@ def _chain(chart: Chart | Scheme, path: Path) -> Chain:
         raise ValueError("a one-sided chart watches for a rise, and may never signal when the mean falls")
     if max(scheme.ewma_limit, scheme.cusum_limit) == math.inf:
         return Chain(chart, fall=max(0.0, -path.first, -path.last))
-    # The states of two statistics multiply. It is rare signals that need a fine grid, and an
-    # endless drift makes them common.
-    return Chain(chart, fineness=0.4 if abs(path.last) > 10 else 0.6)
+    # The states of two statistics multiply, so take the finest grid that is still quick. It is rare
+    # signals that need a fine one, and after a fast drift they do not count.
+    for fineness in (0.6, 0.4) if abs(path.at(100)) >= 2 else (1.0, 0.8, 0.6):
+        if math.prod(len(each.grid) for each in statistics_of(chart, fineness)) <= _QUICK_STATES:
+            break
+    return Chain(chart, fineness=fineness)
 
 
 def follow(chain: Chain, path: Path, start: Start, *, rise: float = 0.02) -> RunLength:

@@ -115,7 +115,7 @@ class _Baselines:
             return cls(np.ones(1), np.zeros((1, 1)), np.ones((1, 1)))
         half = (size - 1) / 2
         nodes, weights = np.polynomial.hermite_e.hermegauss(4)
-        # The variance ratio has a gamma distribution, whose cube root is nearly normal, as is its tilted form.
+        # The variance ratio has a gamma distribution, tilted or not, whose cube root is nearly normal.
         step = 1 / (3 * math.sqrt(half))
         roots = (1 + step * nodes) * ((half - 1 / 3) / (half + window.quantile**2 / 2)) ** (1 / 3)
         log_densities = half * (math.log(half) + 3 * np.log(roots) - roots**3) - gammaln(half)
@@ -178,8 +178,9 @@ def _together(ewma: Floats, cusum: Floats, separation: float | Floats) -> Floats
 def _separation(scheme: Scheme, mean: float) -> float:
     """The separation at which `_together` agrees with the joint chain of both statistics.
 
-    That chain is large when the memory is long or signals are rare, so it is solved for smaller schemes
-    of the same shape. Separation does not depend on the unit of time, and is linear in the height of the limits.
+    That chain is large when the memory is long or signals are rare, so it is solved for smaller
+    schemes of the same shape. Separation does not depend on the unit of time, and is nearly linear
+    in the height of the limits.
     """
     # An offset of the mean brings the upper limits nearer, and the lower ones cease to matter.
     spread = math.sqrt(scheme.ewma_weight / (2 - scheme.ewma_weight))

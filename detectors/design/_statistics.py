@@ -31,7 +31,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Statistic:
-    """A statistic that starts at `grid[origin]`. Its moves run from the lowest quiet reading to the highest."""
+    """It starts at `grid[origin]`, and its moves run from the lowest quiet reading to the highest."""
 
     grid: Floats
     origin: int
@@ -51,13 +51,25 @@ def as_scheme(chart: Chart | Scheme) -> tuple[Scheme, int]:
     return chart, 2
 
 
-def memoryless() -> Statistic:
+def statistics_of(chart: Chart | Scheme, fineness: float, fall: float = 0.0) -> list[Statistic]:
+    """What the chart remembers. With two statistics, the EWMA comes first."""
+    scheme, sides = as_scheme(chart)
+    fall = fall if sides == 1 else 0.0  # with two sides, the nearer one decides
+    statistics = []
+    if scheme.ewma_limit < math.inf:
+        statistics.append(_ewma(scheme.ewma_weight, scheme.ewma_limit, sides, fineness, fall))
+    if scheme.cusum_limit < math.inf:
+        statistics.append(_cusum(scheme.cusum_reference, scheme.cusum_limit, sides, fineness, fall))
+    return statistics or [_memoryless()]
+
+
+def _memoryless() -> Statistic:
     """The single state of a Shewhart chart."""
     zero = np.zeros(1)
     return Statistic(zero, 0, (Move(zero - np.inf, zero + np.inf, zero, 0.0, slice(0, 1)),), 1.0)
 
 
-def ewma(weight: float, limit: float, sides: int, fineness: float, fall: float) -> Statistic:
+def _ewma(weight: float, limit: float, sides: int, fineness: float, fall: float) -> Statistic:
     """The average, in units of `weight` so that a reading moves it by itself."""
     spread = math.sqrt(weight / (2 - weight))
     top = limit * spread / weight
@@ -71,7 +83,7 @@ def ewma(weight: float, limit: float, sides: int, fineness: float, fall: float) 
     return _reflected(grid, (1 - weight) * grid, spread)
 
 
-def cusum(reference: float, limit: float, sides: int, fineness: float, fall: float) -> Statistic:
+def _cusum(reference: float, limit: float, sides: int, fineness: float, fall: float) -> Statistic:
     """The upper sum, and with two sides the lower sum as the negative half of the same line.
 
     Both sums can be positive at once, yet one line is exact. Their total falls whenever
@@ -105,11 +117,12 @@ def _reflected(grid: Floats, kept: Floats, resolution: float) -> Statistic:
 
 def _lobatto(top: float, cells: int) -> Floats:
     """Points that crowd towards both ends, where the run length changes within one step."""
-    return top * np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2
+    points: Floats = top * np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2
+    return points
 
 
 def _cells(width: float, e_folds: float, fineness: float) -> int:
-    """Enough cells for the edges of a wide chart, and for a chance of signalling that grows `e_folds` across it."""
+    """Enough cells for a wide chart's edges, and for a chance of signalling that grows by `e_folds`."""
     if width > _WIDEST:
         raise ValueError(
             f"the limit is {width:.3g} readings' worth of noise from the centre, and at most {_WIDEST:g} "

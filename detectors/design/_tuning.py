@@ -34,7 +34,7 @@ class Window:
 
     @property
     def reference(self) -> float:
-        """The slope of the limit on a window's sum, as a function of its length. The CUSUM is that tangent."""
+        """The CUSUM is the tangent to the limit on a window's sum, drawn against its length."""
         return self.cusum_limit * (1 / self.length + 2 / self.baseline_size)
 
     @property
