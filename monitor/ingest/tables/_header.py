@@ -1,0 +1,100 @@
+"""Finding the column names among titles, export details and units."""
+
+import re
+from dataclasses import dataclass
+
+from ._source import Rows
+from ._spelling import VALUES, Kind, has_value, kind_of, kind_of_column, names_a_time
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.{0,6}[°%µ²³].{0,4}|\w{1,4}/\w{1,4}|-|deg ?\w?"
+    r"|(?i:units?|text|[ymdhs]{2,4}[-/.:].*|rpm|psi[ag]?|ppm|m?bar[ag]?|sec|min|utc|pcs|volts?|amps?)"
+    r"|[mkMGhcun]?(?:[smgAVWNJKCFlLh]|Pa|Hz|Wh|Nm|VA|[oO]hm)"
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    cells: list[str]
+    """Empty when the table has no header."""
+    first_data_line: int
+    skipped: list[int]
+    """Lines of titles and units."""
+
+
+def find_header(head: Rows) -> Header:
+    """The header is the row above the data that best names the columns of values."""
+    numbered = [
+        (n, row) for n, row in zip(head.lines[:300], head.cells, strict=False) if "".join(row).strip()
+    ]
+    lines, rows = [line for line, _ in numbered], [row for _, row in numbered]
+    if not rows:
+        return Header([], 1, [])
+    body = rows[len(rows) // 2 :]
+    kinds = [kind_of_column([_at(row, i) for row in body]) for i in range(max(map(len, body)))]
+    typed = {i: kind for i, kind in enumerate(kinds) if kind in VALUES}
+    times = [i for i, kind in typed.items() if kind is not Kind.NUMBER]
+
+    def fitting(row: list[str]) -> int:
+        return sum(kind_of(_at(row, i)) is kind for i, kind in typed.items())
+
+    def is_label(row: list[str]) -> bool:
+        if times and any(kind_of(_at(row, i)) is typed[i] for i in times):
+            return False
+        words = [i for i in typed or range(len(row)) if kind_of(_at(row, i)) is Kind.TEXT]
+        return bool(words) and (
+            len(words) >= fitting(row) or words[0] in times or names_a_time(row[words[0]])
+        )
+
+    def is_units(index: int) -> bool:
+        filled = [cell.strip() for cell in rows[index] if cell.strip()]
+        above = sum(bool(cell.strip()) for cell in rows[index - 1]) if index else 0
+        units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
+        adjacent = lines[index] == lines[index - 1] + 1
+        return adjacent and above >= len(filled) and 2 * units >= len(filled) and not has_value(filled)
+
+    def merit(index: int) -> tuple[bool, int, bool, bool, int]:
+        row = rows[index]
+        names = [_at(row, i).strip() for i in typed or range(len(row))]
+        distinct = len(set(names)) > 1 or len(names) == 1
+        timely = any(names_a_time(_at(row, i)) for i in times)
+        return not is_units(index), sum(map(bool, names)), distinct, timely, index if typed else -index
+
+    full = min(2, len(typed))
+    first = next(
+        (i for i, row in enumerate(rows) if typed and fitting(row) >= full and not is_label(row)), None
+    )
+    labels = [i for i, row in enumerate(rows[:first]) if is_label(row)]
+    if not labels:
+        return Header([], lines[0], [])
+    index = max(labels, key=merit)
+    start = index + 1
+    while start < len(rows) and (is_units(start) or (times and start in labels)):
+        start += 1
+    first_line = lines[start - 1] + 1
+    set_apart = start < len(rows) and (lines[start] > first_line or rows[index][0].startswith("#"))
+    if set_apart and 2 * merit(index)[1] <= len(typed) and len(rows[index]) != len(kinds):
+        return Header([], first_line, lines[:start])  # A title over a table that has no header.
+    return Header(rows[index], first_line, lines[:index] + lines[index + 1 : start])
+
+
+def _at(row: list[str], index: int) -> str:
+    return row[index] if index < len(row) else ""
+
+
+def column_names(header: list[str]) -> list[str]:
+    """Trimmed and distinct.
+
+    >>> column_names([" flow ", "", "flow"])
+    ['flow', 'column_2', 'flow_2']
+    """
+    names: dict[str, None] = {}
+    for index, cell in enumerate(header):
+        text = cell.replace("\n", " ").strip().encode(errors="replace").decode()
+        name = base = (text if index else text.removeprefix("# ")) or f"column_{index + 1}"
+        copies = 1
+        while name in names:
+            copies += 1
+            name = f"{base}_{copies}"
+        names[name] = None
+    return list(names)

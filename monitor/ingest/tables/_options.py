@@ -1,0 +1,22 @@
+"""What the user may say about a file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """Whatever is left unset is worked out from the file."""
+
+    columns: tuple[str, ...] = ()
+    """Sensors to keep, matched exactly, else in any letter case."""
+    time: str | None = None
+    """The time column, or a date and a time column as "date,time"."""
+    timezone: str = "UTC"
+    """The zone of times that state none."""
+    sensor_column: str | None = None
+    """The column that says which sensor a row belongs to."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None

@@ -1,0 +1,114 @@
+"""How numbers and times are spelled, and so what kind of thing one cell holds."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from enum import Enum
+from functools import lru_cache
+from itertools import islice
+
+BOOLEANS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+NUMBER = re.compile(
+    r"(?P<number>[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+"
+    r"|[1-9]\d{0,2}(?P<group>[.,' \u2019\xa0\u202f])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"
+    r")(?:[eE][-+]?\d+)?)(?P<unit>\s?[%°℃]\w?|\s[^\W\d_][\w/°]{0,7})?"
+)
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?P<colon>[:.]?)(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
+    r"\s?(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
+    r"(?: [a-z]{3,5}(?(sign)|(?!)))?"
+)
+_MONTH = r"(?P<month_name>jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DATES = [
+    re.compile(
+        rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}(?:(?:[t_-]|,?\s+){_CLOCK})?", re.I | re.A
+    )
+    for date in (
+        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<middle>\d\d?)(?P=mark){_YEAR}",
+        rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*{_YEAR}",
+        rf"{_MONTH}[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
+        rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ](?P<day>\d\d?)",
+    )
+]
+_COMPACT = re.compile(
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?"
+)
+_CLOCK_ALONE = re.compile(rf"(?=\d\d?:){_CLOCK}", re.I)
+_FAILED_READ = re.compile(
+    r"|-+|\?+|#[A-Z/0]+[!?]?|ERR(OR)?|(?i:[-+]?(nan|inf)|n/?a|null|none|bad( \w+)?|no data)"
+)
+_TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "stamp", "epoch", "unixtime", "utc", "at"}
+_TIME_WORDS |= {"zeit", "zeitstempel", "uhrzeit", "datum", "fecha", "hora", "heure", "horodatage", "tijd"}
+
+
+class Kind(Enum):
+    MISSING = "empty, or a mark of a failed read"
+    NUMBER = "number"
+    DATE = "date, with or without a time of day"
+    CLOCK = "time of day alone"
+    TEXT = "text"
+
+
+VALUES = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
+
+
+def match_date(text: str) -> re.Match[str] | None:
+    """The fields of a date and time, as named groups."""
+    text = text.replace("\u202f", " ").replace("\xa0", " ")
+    return next(filter(None, (pattern.fullmatch(text) for pattern in (*_DATES, _COMPACT))), None)
+
+
+@lru_cache(maxsize=4096)
+def kind_of(cell: str) -> Kind:
+    cell = cell.strip()
+    if len(cell) > 64:
+        return Kind.TEXT
+    if _FAILED_READ.fullmatch(cell):
+        return Kind.MISSING
+    if NUMBER.fullmatch(cell) or cell.lower() in BOOLEANS:
+        return Kind.NUMBER
+    if match_date(cell):
+        return Kind.DATE
+    return Kind.CLOCK if _CLOCK_ALONE.fullmatch(cell) else Kind.TEXT
+
+
+def kind_of_column(cells: Sequence[str]) -> Kind:
+    """The commonest kind of value. A word counts once however often it stands in for a failed read."""
+    votes: Counter[Kind] = Counter()
+    for cell, count in islice(Counter(cells).items(), 100):
+        votes[kind_of(cell)] += 1 if kind_of(cell) is Kind.TEXT else count
+    return (
+        max((*VALUES, Kind.TEXT), key=lambda kind: votes[kind])
+        if set(votes) - {Kind.MISSING}
+        else Kind.MISSING
+    )
+
+
+def has_value(row: Sequence[str]) -> bool:
+    return any(kind_of(cell) in VALUES for cell in row)
+
+
+def words_of(name: str) -> list[str]:
+    """A column's name as lower-case words, without a unit in brackets.
+
+    >>> words_of("SampleTime_local (ms)")
+    ['sample', 'time', 'local']
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[(\[].*", " ", name)
+    return re.findall(r"[^\W_]+|#", spaced.lower())
+
+
+def names_a_time(name: str) -> bool:
+    return not _TIME_WORDS.isdisjoint(words_of(name))
+
+
+def as_lines(cells: Sequence[str]) -> str:
+    """One cell a line, so that a single call can search or translate a whole column."""
+    text = "\n".join(cells)
+    if text.count("\n") >= len(cells):
+        text = "\n".join(cell.replace("\n", " ") for cell in cells)
+    return text

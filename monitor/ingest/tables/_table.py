@@ -1,0 +1,220 @@
+"""A file as named columns of cells, in batches."""
+
+import marshal
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import chain
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import InputError
+
+from ._header import Header, column_names, find_header
+from ._numbers import NumberReader, proven_marks
+from ._options import FileOptions
+from ._records import LineError
+from ._source import MAX_COLUMNS, Rows, Source
+from ._spelling import Kind, has_value, kind_of
+from ._text import SPACED
+from ._times import TimeReader, proven_date_order
+
+_FOOTER = re.compile(r"(grand )?totals?:?|sum(me)?:?|average:?|mean:?|gesamt:?|```", re.I)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Consecutive data rows, column by column, as the file spells them."""
+
+    columns: list[list[str]]
+    lines: Sequence[int]
+    progress: float
+
+    def text(self, column: int) -> list[str]:
+        return list(map(str.strip, self.columns[column]))
+
+
+class Table:
+    """The data rows of a file, without its titles, header, units, empty rows and totals."""
+
+    def __init__(self, path: Path, options: FileOptions = FileOptions()) -> None:  # noqa: B008
+        self._options = options
+        self._zone = _zone(options.timezone)
+        self._notes: list[str] = []
+        self._skipped: dict[int, None] = {}
+        self._source = Source(path, options, self._notes)
+        self._numbers: dict[int, NumberReader] = {}
+        self._times: dict[tuple[int, ...], TimeReader] = {}
+        self.error = self._source.error
+        self.choose = self._source.choose
+
+        batches = self._source.batches()
+        first = next(batches, Rows([], [], 1.0))
+        self._header = Header(self._source.names, 1, []) if self._source.names else find_header(first)
+        self._skipped.update(dict.fromkeys(self._header.skipped))
+        width = len(self._header.cells) or max(map(len, first.cells), default=0)
+        if width > MAX_COLUMNS:
+            raise self.error(f"more than {MAX_COLUMNS:,} columns. Export fewer.")
+        self.header: list[str] = self._header.cells or [""] * width
+        """The header as written, with empty text for a column that has no name."""
+        self.names: list[str] = column_names(self.header)
+        data = self._data(chain([first], batches))
+        head = next(data, None)
+        if head is None:
+            raise self.error("there are no data rows. Export it again.")
+        self.head: Cells = head
+        """The first batch."""
+        self._is_short = next(data, None) is None
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or skipped so far."""
+        notes = list(self._notes)
+        if lines := sorted(self._skipped):
+            listed = ", ".join(map(str, lines[:10])) + (", ..." if len(lines) > 10 else "")
+            notes.append(
+                f"Skipped as titles, units, remarks or totals: line{'s' * (len(lines) > 1)} {listed}."
+            )
+        for column, reader in self._numbers.items():
+            if count := reader.unreadable:
+                what = (
+                    "cell of column {} is not a number"
+                    if count == 1
+                    else "cells of column {} are not numbers"
+                )
+                notes.append(f"{count:,} {what.format(self.names[column])}, such as {reader.example}.")
+        return notes
+
+    def index(self, name: str, flag: str) -> int:
+        """The column that the user named with `flag`."""
+        return self.names.index(self.choose(name, self.names, "column", flag))
+
+    def batches(self) -> Iterator[Cells]:
+        """One pass over the file. Passes are independent, so one may look ahead of another."""
+        return iter([self.head]) if self._is_short else self._data(self._source.batches())
+
+    def batches_backwards(self) -> Iterator[Cells]:
+        """The last row first, by way of a temporary file so that size is no limit."""
+        try:
+            with tempfile.TemporaryFile() as spill:
+                places = []
+                for cells in self.batches():
+                    packed = marshal.dumps(
+                        ([column[::-1] for column in cells.columns], list(cells.lines)[::-1])
+                    )
+                    places.append((spill.tell(), spill.write(packed)))
+                for done, (start, size) in enumerate(reversed(places), 1):
+                    spill.seek(start)
+                    columns, lines = marshal.loads(spill.read(size))
+                    yield Cells(columns, lines, done / len(places))
+        except OSError as error:
+            raise self.error(f"cannot be put oldest first: {error.strerror}. Make room in TMPDIR.") from None
+
+    def restart(self) -> None:
+        """Forget the cells converted so far, before converting them again."""
+        self._numbers.clear()
+        self._times.clear()
+
+    def numbers(self, cells: Cells, column: int) -> NDArray[np.float64]:
+        """NaN for a cell that is empty or not a number."""
+        if column not in self._numbers:
+            mark = {"point": ".", "comma": ",", None: None}[self._options.decimal]
+            doubt = self._source.separator == ";"
+            self._numbers[column] = NumberReader(mark, lambda: self._decimal_mark, doubt_points=doubt)
+        try:
+            return self._numbers[column].read(cells.columns[column], cells.lines)
+        except LineError as error:
+            raise self.error(str(error)) from None
+
+    def times(self, cells: Cells, *columns: int, series: Sequence[object] | None = None) -> NDArray[np.int64]:
+        """Nanoseconds since 1970 UTC from one column, or a date and a time column; `NO_TIME` if unreadable.
+
+        Where rows belong to several series, `series` says which, to tell apart the two hours that share
+        their times when clocks go back.
+        """
+        if columns not in self._times:
+            self._times[columns] = TimeReader(self._zone, cache(lambda: self._date_order(columns[0])))
+        text = cells.columns[columns[0]]
+        if len(columns) > 1:
+            text = [f"{date} {clock or '?'}" for date, clock in zip(*map(cells.text, columns), strict=True)]
+        try:
+            return self._times[columns].read(text, cells.lines, series)
+        except LineError as error:
+            raise self.error(str(error)) from None
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        marks = next(filter(None, (proven_marks(cells.columns) for cells in self.batches())), set[str]())
+        return marks.pop() if len(marks) == 1 else None
+
+    def _date_order(self, column: int) -> str | None:
+        proofs = (proven_date_order(cells.columns[column]) for cells in self.batches())
+        return self._options.date_order or next(filter(None, proofs), None)
+
+    def _data(self, batches: Iterator[Rows]) -> Iterator[Cells]:
+        held = None  # Only the last batch can end in totals.
+        for cells in filter(None, map(self._transpose, batches)):
+            if held:
+                yield held
+            held = cells
+        if held and (last := self._without_footer(held)).lines:
+            yield replace(last, progress=1.0)
+
+    def _transpose(self, batch: Rows) -> Cells | None:
+        rows, lines, width = batch.cells, batch.lines, len(self.names)
+        if not rows or not width:
+            return None
+        regular = lines[0] >= self._header.first_data_line and set(map(len, rows)) == {width}
+        if not regular or not {"", self.header[0].strip()}.isdisjoint(row[0].strip() for row in rows):
+            kept = [index for index, row in enumerate(rows) if self._make_regular(row, lines[index])]
+            rows, lines = [rows[index] for index in kept], [lines[index] for index in kept]
+        flat = list(chain.from_iterable(rows))
+        return (
+            Cells([flat[column::width] for column in range(width)], lines, batch.progress) if rows else None
+        )
+
+    def _make_regular(self, row: list[str], line: int) -> bool:
+        """Bring a data row to the table's width; false for any other row."""
+        width = len(self.names)
+        if line < self._header.first_data_line or not any(map(str.strip, row)) or row == self.header:
+            return False
+        if len(row) == width:
+            return True
+        is_remark = not has_value(row) and Kind.TEXT in map(kind_of, row)
+        if is_remark or (row[0].startswith("#") and kind_of(row[0]) is not Kind.MISSING):
+            if len(self._skipped) < 1000:
+                self._skipped[line] = None
+            return False
+        if "".join(row[width:]).strip() or self._source.separator in SPACED:
+            raise self.error(
+                f"{len(row)} cells in a table of {width} columns. "
+                "Give each column one name and one cell, and quote cells that hold the separator.",
+                line,
+            )
+        row[:] = row[:width] + [""] * (width - len(row))
+        return True
+
+    def _without_footer(self, cells: Cells) -> Cells:
+        end = len(cells.lines)
+        while end and not self._source.names:
+            column = next(column for column in cells.columns if column[end - 1].strip())
+            # A label that came before is the name of a series, not of a total.
+            if not _FOOTER.fullmatch(column[end - 1].strip()) or column.count(column[end - 1]) > 1:
+                break
+            end -= 1
+            self._skipped[cells.lines[end]] = None
+        return Cells([column[:end] for column in cells.columns], cells.lines[:end], cells.progress)
+
+
+def _zone(name: str) -> ZoneInfo | None:
+    try:
+        return None if name.upper() == "UTC" else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f'--timezone: "{name}" is not a time zone. Write e.g. Europe/Berlin or UTC.'
+        ) from None
