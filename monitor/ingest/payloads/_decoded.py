@@ -1,0 +1,68 @@
+"""What a decoder gives: readings, or a refusal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+Reason = Literal[
+    "malformed",
+    "no-readings",
+    "too-large",
+    "too-deep",
+    "too-many-fields",
+    "name-too-long",
+    "unknown-alias",
+    "sequence-gap",
+]
+REASONS: tuple[str, ...] = get_args(Reason)
+
+
+class Rejected(Exception):
+    """A message, or a part of one, that gave no reading."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(reason, detail)
+        self.reason = reason
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+@dataclass(slots=True)
+class Decoded:
+    """Collects the readings of a batch of messages, as parallel lists."""
+
+    names: list[str] = field(default_factory=list)
+    times: list[int] = field(default_factory=list)
+    """Unix nanoseconds."""
+    values: list[float] = field(default_factory=list)
+    """Finite, or NaN for a missing reading."""
+    flags: list[int] = field(default_factory=list)
+    """Bits from `monitor.engine.quality`."""
+    remember: dict[str, bytes] = field(default_factory=dict)
+    """State to store with the batch, and to give to `Decoders` at the next start."""
+    publish: list[tuple[str, bytes]] = field(default_factory=list)
+    """Topics and payloads to send, at QoS 0 and not retained."""
+    problems: list[Rejected] = field(default_factory=list)
+    """Faults of messages that were read nonetheless."""
+
+    def add(self, name: str, time: int, value: float, flags: int) -> None:
+        self.names.append(name)
+        self.times.append(time)
+        self.values.append(value)
+        self.flags.append(flags)
+
+    def truncate(self, length: int) -> None:
+        del self.names[length:], self.times[length:], self.values[length:], self.flags[length:]
+
+
+Decoder = Callable[[bytes, int, Decoded], None]
+"""Takes a payload and its arrival in Unix nanoseconds, and adds its readings or raises `Rejected`."""
+
+
+def excerpt(text: str | bytes) -> str:
+    """The start of a device's text, quoted and without control characters, for a refusal's detail."""
+    start = text[:60]
+    shown = repr(start if isinstance(start, str) else start.decode(errors="replace"))
+    return shown + "…" * (len(text) > len(start))

@@ -1,0 +1,47 @@
+"""Chooses each topic's decoder."""
+
+from collections.abc import Mapping
+from math import isfinite, nan
+
+from monitor.ingest.payloads._decoded import Decoded, Decoder
+from monitor.ingest.payloads._presets import carries_no_readings, preset_of_topic
+from monitor.ingest.payloads._topic import TopicDecoder
+from monitor.settings._payload import PayloadSettings
+
+
+class Decoders:
+    """Makes decoders, and holds the state that they share. `remembered` is every `Decoded.remember` so far."""
+
+    def __init__(self, remembered: Mapping[str, bytes]) -> None:
+        self._remembered = remembered
+
+    def for_topic(self, topic: str, settings: PayloadSettings) -> Decoder:
+        """A decoder to keep for this topic. When it raises `Rejected`, it has added no reading."""
+        decode = self._choose(topic, settings)
+        if settings.scale == 1 and settings.offset == 0:
+            return decode
+        return _scaled(decode, settings.scale, settings.offset)
+
+    def _choose(self, topic: str, settings: PayloadSettings) -> Decoder:
+        if settings.format == "line-protocol":
+            return TopicDecoder(topic, settings, "json").decode_lines
+        preset = (preset_of_topic(topic) or "json") if settings.format == "auto" else settings.format
+        if carries_no_readings(preset, topic):
+            return _ignore
+        return TopicDecoder(topic, settings, preset).decode
+
+
+def _ignore(payload: bytes, arrival: int, out: Decoded) -> None:
+    """The decoder of a topic that carries no readings."""
+
+
+def _scaled(decode: Decoder, scale: float, offset: float) -> Decoder:
+    def decode_and_scale(payload: bytes, arrival: int, out: Decoded) -> None:
+        values = out.values
+        start = len(values)
+        decode(payload, arrival, out)
+        for index in range(start, len(values)):
+            value = values[index] * scale + offset
+            values[index] = value if isfinite(value) else nan
+
+    return decode_and_scale
