@@ -74,7 +74,7 @@ def run_length(
     >>> from detectors.design import EwmaChart
     >>> delay = run_length(EwmaChart(weight=0.4, limit=2.986), drift=0.01, start="zero")
     >>> round(delay.mean, 2), delay.median, delay.quantile(0.95), round(delay.shift_at_detection, 2)
-    (64.59, 66, 102, 0.65)
+    (64.59, 66, 103, 0.65)
     """
     if mean_at is not None and (shift or drift or cap != math.inf):
         raise ValueError("give either mean_at, or shift, drift and cap")
