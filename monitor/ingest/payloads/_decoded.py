@@ -11,6 +11,7 @@ Reason = Literal[
     "too-deep",
     "too-many-fields",
     "name-too-long",
+    "too-many-devices",
     "unknown-alias",
     "sequence-gap",
 ]

@@ -1,19 +1,30 @@
 """Chooses each topic's decoder."""
 
+import re
 from collections.abc import Mapping
 from math import isfinite, nan
 
-from monitor.ingest.payloads._decoded import Decoded, Decoder
+from monitor.ingest.payloads._decoded import Decoded, Decoder, Rejected
 from monitor.ingest.payloads._presets import carries_no_readings, preset_of_topic
+from monitor.ingest.payloads._sparkplug import SparkplugDecoder
+from monitor.ingest.payloads._sparkplug_state import Nodes
 from monitor.ingest.payloads._topic import TopicDecoder
 from monitor.settings._payload import PayloadSettings
 
+# A bridge between brokers may put levels in front.
+_SPARKPLUG = re.compile(r"(?:^|/)spBv1\.0/")
+_SPARKPLUG_READINGS = re.compile(
+    r"(?P<group>(?:.*/)?spBv1\.0/[^/]+)/(?P<kind>(?:N|(?P<of_device>D))(?:BIRTH|DATA|DEATH))"
+    r"/(?P<node>[^/]+)(?(of_device)/(?P<device>[^/]+))"
+)
+_SPARKPLUG_OTHER = re.compile(r"(?:^|/)STATE/|/[ND]CMD/")
+
 
 class Decoders:
-    """Makes decoders, and holds the state that they share. `remembered` is every `Decoded.remember` so far."""
+    """Makes decoders, and holds their shared state. `remembered` is every `Decoded.remember` so far."""
 
     def __init__(self, remembered: Mapping[str, bytes]) -> None:
-        self._remembered = remembered
+        self._nodes = Nodes(remembered)
 
     def for_topic(self, topic: str, settings: PayloadSettings) -> Decoder:
         """A decoder to keep for this topic. When it raises `Rejected`, it has added no reading."""
@@ -23,6 +34,10 @@ class Decoders:
         return _scaled(decode, settings.scale, settings.offset)
 
     def _choose(self, topic: str, settings: PayloadSettings) -> Decoder:
+        if settings.format == "sparkplug" or (settings.format == "auto" and _SPARKPLUG.search(topic)):
+            if parts := _SPARKPLUG_READINGS.fullmatch(topic):
+                return SparkplugDecoder(parts, settings, self._nodes).decode
+            return _ignore if _SPARKPLUG_OTHER.search(topic) else _refuse_topic
         if settings.format == "line-protocol":
             return TopicDecoder(topic, settings, "json").decode_lines
         preset = (preset_of_topic(topic) or "json") if settings.format == "auto" else settings.format
@@ -33,6 +48,12 @@ class Decoders:
 
 def _ignore(payload: bytes, arrival: int, out: Decoded) -> None:
     """The decoder of a topic that carries no readings."""
+
+
+def _refuse_topic(payload: bytes, arrival: int, out: Decoded) -> None:
+    raise Rejected(
+        "malformed", "A Sparkplug topic must read spBv1.0/GROUP/TYPE/NODE, plus /DEVICE for a device."
+    )
 
 
 def _scaled(decode: Decoder, scale: float, offset: float) -> Decoder:

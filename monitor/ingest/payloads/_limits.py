@@ -1,4 +1,4 @@
-"""How much one message may hold."""
+"""How much a message may hold, and a decoder keep."""
 
 from monitor.ingest.payloads._decoded import Rejected, excerpt
 
@@ -6,6 +6,7 @@ MAX_BYTES = 2 * 1024 * 1024
 MAX_DEPTH = 32
 MAX_FIELDS = 50_000
 MAX_NAME = 512
+MAX_DEVICES = 50_000  # Sparkplug nodes and devices
 
 
 def too_large(payload: bytes) -> Rejected:

@@ -7,8 +7,19 @@ from monitor.ingest.payloads._mapping import Mapping, Object
 from monitor.ingest.payloads._values import is_bad_status
 
 _UA_VALUE_KEYS = frozenset(
-    ["Value", "Status", "StatusCode", "SourceTimestamp", "ServerTimestamp"]
-    + ["SourcePicoseconds", "ServerPicoseconds", "Type", "UaType", "Body", "Dimensions"]
+    (
+        "Value",
+        "Status",
+        "StatusCode",
+        "SourceTimestamp",
+        "ServerTimestamp",
+        "SourcePicoseconds",
+        "ServerPicoseconds",
+        "Type",
+        "UaType",
+        "Body",
+        "Dimensions",
+    )
 )
 _UA_DATA = ("ua-data", "ua-keyframe", "ua-deltaframe", "ua-event")
 
