@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from ._source import Rows
-from ._spelling import VALUES, Kind, has_value, kind_of, kind_of_column, names_a_time
+from ._rows import Rows
+from ._spelling import VALUES, Kind, as_name, has_value, kind_of, kind_of_column, names_a_time
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.{0,6}[°%µ²³].{0,4}|\w{1,4}/\w{1,4}|-|deg ?\w?"
+    r"[(\[].*[)\]]|.{0,6}[°%µ²³].{0,4}|(?![nN]/[aA]$)\w{1,4}/\w{1,4}|-|deg ?\w?"
     r"|(?i:units?|text|[ymdhs]{2,4}[-/.:].*|rpm|psi[ag]?|ppm|m?bar[ag]?|sec|min|utc|pcs|volts?|amps?)"
     r"|[mkMGhcun]?(?:[smgAVWNJKCFlLh]|Pa|Hz|Wh|Nm|VA|[oO]hm)"
 )
@@ -88,13 +88,12 @@ def column_names(header: list[str]) -> list[str]:
     >>> column_names([" flow ", "", "flow"])
     ['flow', 'column_2', 'flow_2']
     """
-    names: dict[str, None] = {}
+    names: dict[str, int] = {}
     for index, cell in enumerate(header):
-        text = cell.replace("\n", " ").strip().encode(errors="replace").decode()
+        text = as_name(cell)
         name = base = (text if index else text.removeprefix("# ")) or f"column_{index + 1}"
-        copies = 1
         while name in names:
-            copies += 1
-            name = f"{base}_{copies}"
-        names[name] = None
+            names[base] += 1
+            name = f"{base}_{names[base]}"
+        names[name] = 1
     return list(names)

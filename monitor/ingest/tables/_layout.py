@@ -133,6 +133,7 @@ def _find_time(
             choices, key=lambda time: (_distinct(head, list(time)), names_a_time(table.names[time[0]]))
         ), ()
     counters = [i for i in numeric if _COUNTER.fullmatch(words[i]) and _advances(_plain_numbers(head, i))]
+    counters = [i for i in counters if table.names[i].casefold() not in map(str.casefold, options.columns)]
     return (), tuple((clocks or (counters if len(numeric) > 1 else []))[:1])
 
 

@@ -8,13 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ._records import LineError
-from ._spelling import BOOLEANS, NUMBER, as_lines
+from ._rows import ReadError
+from ._spelling import BOOLEANS, TWO_WAYS, as_lines, match_number
 
-_TWO_WAYS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _PROOF = {
     mark: re.compile(
-        rf"^ *(?!{_TWO_WAYS.pattern}(?!\d|[eE]))[-+−]?\d*[{mark}]\d+(?![\d.,:/-])"
+        rf"^ *(?!{TWO_WAYS.pattern}(?!\d|[eE]))[-+−]?\d*[{mark}]\d+(?![\d.,:/-])"
         rf"|^ *[-+−]?\d{{1,3}}(?:[{other}' \xa0\u202f]\d{{3}})+[{mark}]\d+(?![\d.,])"
         rf"|^ *[-+−]?\d{{1,3}}(?:[{other}]\d{{3}}){{2}} *$",
         re.M,
@@ -45,7 +44,7 @@ class NumberReader:
             marks = proven_marks([cells])
             self._mark = marks.pop() if len(marks) == 1 else None if marks else self._file_mark()
         if self._unit is None and text.strip():
-            found = filter(None, map(NUMBER.fullmatch, text.split(maxsplit=0)[0].split("\n", 50)[:50]))
+            found = filter(None, (match_number(cell.strip()) for cell in text.lstrip().split("\n", 50)[:50]))
             units = Counter((match["unit"] or "").strip() for match in found)
             self._unit = max(units, key=lambda unit: units[unit], default=None)
         # Spoil what float() would take wrongly, so that it goes to the careful path.
@@ -66,12 +65,12 @@ class NumberReader:
 
     def _read_carefully(self, cell: str, line: int) -> float:
         value = BOOLEANS.get(cell.lower(), math.nan)
-        if len(cell) <= 64 and (match := NUMBER.fullmatch(cell)):
+        if match := match_number(cell):
             unit = (match["unit"] or "").strip()
             if unit in ("", self._unit):
                 value = self._without_marks(match["number"], match["group"], line)
             elif self._unit or unit in _GRAFANA_SCALES:
-                raise LineError(
+                raise ReadError(
                     line,
                     f'"{cell}" is not in the same unit as the rest of its column. '
                     'Export plain numbers (in Grafana, turn off "Formatted data").',
@@ -83,15 +82,15 @@ class NumberReader:
         return math.nan
 
     def _without_marks(self, number: str, group: str | None, line: int) -> float:
-        if _TWO_WAYS.fullmatch(number):
+        if TWO_WAYS.fullmatch(number):
             if self._mark is None and ("," in number or self._doubt_points):
-                raise LineError(
+                raise ReadError(
                     line,
                     f'the mark in "{number}" may stand for decimals or thousands. '
                     "Add --decimal point or --decimal comma.",
                 )
             group = "." if self._mark == "," else ","
-        return float((number.replace(group, "") if group else number).replace(",", ".").replace("−", "-"))
+        return float((number.replace(group, "") if group else number).replace(",", "."))
 
 
 def _float_or_nan(cell: str) -> float:

@@ -4,32 +4,36 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
+from ._rows import ReadError
+from ._spelling import beyond_doubt
+
 Record = tuple[int, dict[str, str]]
 """A line number, and that line's cells by column."""
 
+_REMARKS = ("#", "//", "```")
 _FLUX_OWN = {"", "result", "table", "_start", "_stop", "_time", "_value", "_field", "_measurement"}
 
 
-class LineError(Exception):
-    """A line that cannot be read. Whoever knows the file's name turns it into an `InputError`."""
-
-    def __init__(self, line: int, message: str) -> None:
-        super().__init__(f"line {line}: {message}")
+def is_json(lines: list[str]) -> bool:
+    start = "".join(line for line in lines if not line.startswith(_REMARKS))
+    return bool(re.match(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\[', start))
 
 
 def json_records(lines: Iterable[str]) -> Iterator[Record]:
     # Numbers stay text, so that a time in nanoseconds keeps every digit.
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+    decoder = json.JSONDecoder(parse_float=beyond_doubt, parse_int=str, parse_constant=str)
     for number, line in enumerate(lines, 1):
-        if not line.strip():
+        if not line.strip() or line.startswith(_REMARKS):
             continue
+        if line.lstrip().startswith("["):
+            raise ReadError(number, "a JSON array. Write one object on each line, as jq -c '.[]' does.")
         try:
-            record = decoder.decode(line)
+            record = decoder.decode(line.rstrip().removesuffix(","))
             if not isinstance(record, dict):
                 raise ValueError
             cells = dict(_flatten(record.items(), ""))
         except (ValueError, RecursionError):
-            raise LineError(number, "not a whole JSON object. Write one object on each line.") from None
+            raise ReadError(number, "not a whole JSON object. Write one object on each line.") from None
         yield number, cells
 
 
@@ -59,12 +63,12 @@ def influx_records(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Record]:
         if row[0] in ("#group", "#datatype", "#default"):
             defaults = ["", *row[1:]] if row[0] == "#default" else defaults
         elif row[-2:] == ["error", "reference"] and len(row) <= 3:
-            raise LineError(line, "InfluxDB ended this export with an error. Export it again.")
+            raise ReadError(line, "InfluxDB ended this export with an error. Export it again.")
         elif is_influx_header(row):
             header = row
         elif header:
             if len(row) != len(header):
-                raise LineError(line, f"{len(row)} cells under {len(header)} column names. Mend the line.")
+                raise ReadError(line, f"{len(row)} cells under {len(header)} column names. Mend the line.")
             if len(defaults) == len(row):
                 row = [cell or default for cell, default in zip(row, defaults, strict=True)]
             cells = dict(zip(header, row, strict=True))

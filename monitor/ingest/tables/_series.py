@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from ._layout import find_layout
 from ._options import FileOptions
-from ._source import MAX_COLUMNS
+from ._rows import MAX_SENSORS
+from ._spelling import as_name
 from ._table import Cells, Table
 from ._times import NO_TIME, SECOND
+
+_UNSEEN = -2
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class SeriesFile:
         self._values = list(self._layout.values)
         self._series: dict[tuple[str, ...], int] = {}
         self._sensors: dict[str, int] = {}
+        self._known = np.empty(0, np.int32)  # The sensor of each series' each column of values.
         self._wanted: set[str] = set()
         self.names: list[str] = []
         self.timed: bool = bool(self._layout.time)
@@ -110,8 +114,7 @@ class SeriesFile:
 
     def _name(self, key: tuple[str, ...], column: int) -> str:
         parts = key if self._layout.named_by_keys_alone else (*key, self._table.names[column])
-        name = "/".join(filter(None, parts)) or self._table.names[column]
-        return name.encode(errors="replace").decode()
+        return "/".join(filter(None, map(as_name, parts))) or self._table.names[column]
 
     def _series_of(self, cells: Cells) -> list[int] | None:
         """For each row of a long table, a number that stands for its keys."""
@@ -120,27 +123,25 @@ class SeriesFile:
         known = self._series
         keys = zip(*map(cells.text, self._layout.keys), strict=True)
         series = [known.setdefault(key, len(known)) for key in keys]
-        if len(known) * len(self._values) > 5 * MAX_COLUMNS:
+        if len(known) * len(self._values) > MAX_SENSORS:
             columns = ", ".join(self._table.names[key] for key in self._layout.keys)
             raise self._table.error(
-                f"more than {5 * MAX_COLUMNS:,} sensors are named by {columns}. "
+                f"more than {MAX_SENSORS:,} sensors are named by {columns}. "
                 "Export fewer, or give --sensor-column."
             )
         return series
 
     def _sensors_of(self, series: NDArray[np.int64], value: NDArray[np.float64]) -> NDArray[np.int32]:
-        """The sensor of each cell, or -1 for one that is not wanted or whose series has no such column."""
-        keys = list(self._series)
-        sensors = np.full((len(keys), len(self._values)), -1, np.int32)
-        filled = np.zeros(sensors.shape, np.bool_)
-        rows, columns = np.nonzero(~np.isnan(value))
-        filled[series[rows], columns] = True
-        for index in np.unique(series).tolist():
-            for place, column in enumerate(self._values):
-                name = self._name(keys[index], column)
-                exists = filled[index, place] or len(self._values) == 1
-                if exists and name not in self._sensors and (not self._wanted or name in self._wanted):
-                    self._sensors[name] = len(self.names)
-                    self.names.append(name)
-                sensors[index, place] = self._sensors.get(name, -1)
-        return sensors[series]
+        """The sensor of each cell; negative for one that is not wanted or whose series has no such column."""
+        keys, width = list(self._series), len(self._values)
+        known = np.pad(self._known, (0, len(keys) * width - len(self._known)), constant_values=_UNSEEN)
+        places = series[:, None] * width + np.arange(width)
+        exists = ~np.isnan(value) | (width == 1)
+        for place in np.unique(places[exists & (known[places] == _UNSEEN)]).tolist():
+            name = self._name(keys[place // width], self._values[place % width])
+            if name not in self._sensors and (not self._wanted or name in self._wanted):
+                self._sensors[name] = len(self.names)
+                self.names.append(name)
+            known[place] = self._sensors.get(name, -1)
+        self._known = known
+        return known[places]

@@ -1,6 +1,7 @@
 """How numbers and times are spelled, and so what kind of thing one cell holds."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
@@ -8,38 +9,46 @@ from functools import lru_cache
 from itertools import islice
 
 BOOLEANS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
-NUMBER = re.compile(
-    r"(?P<number>[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+"
-    r"|[1-9]\d{0,2}(?P<group>[.,' \u2019\xa0\u202f])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"
+TWO_WAYS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"-?[0-9]++\.?[0-9]*+(?:[eE][-+]?[0-9]++)?")
+_NUMBER = re.compile(
+    r"(?P<number>[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+"
+    r"|[1-9]\d{0,2}(?P<group>[.,' \u2019])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"
     r")(?:[eE][-+]?\d+)?)(?P<unit>\s?[%°℃]\w?|\s[^\W\d_][\w/°]{0,7})?"
+)
+# Full-width forms, the minus sign, and spaces that do not break.
+_PLAIN_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
+    "−\xa0\u202f\u2009", "-   "
 )
 _CLOCK = (
     r"(?P<hour>\d\d?)(?P<colon>[:.]?)(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
     r"\s?(?:(?P<half>[ap])\.?m\.?)?"
     r"\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
-    r"(?: [a-z]{3,5}(?(sign)|(?!)))?"
+    r"(?: (?P<zone_name>[a-z]{1,4}t|utc))?"
 )
 _MONTH = r"(?P<month_name>jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DAYS = (
+    r"(?P<year>\d{4})(?P<mark>[-/.]) ?(?P<month>\d\d?)(?P=mark) ?(?P<day>\d\d?)\.?",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)(?P=mark) ?{_YEAR}",
+    rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*{_YEAR}",
+    rf"{_MONTH}[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
+    rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ](?P<day>\d\d?)",
+)
 _DATES = [
-    re.compile(
-        rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}(?:(?:[t_-]|,?\s+){_CLOCK})?", re.I | re.A
-    )
-    for date in (
-        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
-        rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<middle>\d\d?)(?P=mark){_YEAR}",
-        rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*{_YEAR}",
-        rf"{_MONTH}[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
-        rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ](?P<day>\d\d?)",
+    re.compile(pattern, re.I | re.A)
+    for pattern in (
+        *(rf"{_WEEKDAY}{day}(?:(?:[t_:-]|,?\s+(?:[@-] |at )?){_CLOCK})?" for day in _DAYS),
+        rf"(?=\d\d?:){_CLOCK},? {_DAYS[2]}",
+        rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})",
+        rf"{_DAYS[1]}(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?",
     )
 ]
-_COMPACT = re.compile(
-    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?"
-)
 _CLOCK_ALONE = re.compile(rf"(?=\d\d?:){_CLOCK}", re.I)
 _FAILED_READ = re.compile(
-    r"|-+|\?+|#[A-Z/0]+[!?]?|ERR(OR)?|(?i:[-+]?(nan|inf)|n/?a|null|none|bad( \w+)?|no data)"
+    r"|-+|\?+|#[A-Z/0]+[!?]?|ERR(OR)?|(?i:[-+]?(nan|inf)|n/?a|null|none|undefined|bad( \w+)?|no data)"
 )
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "stamp", "epoch", "unixtime", "utc", "at"}
 _TIME_WORDS |= {"zeit", "zeitstempel", "uhrzeit", "datum", "fecha", "hora", "heure", "horodatage", "tijd"}
@@ -59,7 +68,31 @@ VALUES = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
 def match_date(text: str) -> re.Match[str] | None:
     """The fields of a date and time, as named groups."""
     text = text.replace("\u202f", " ").replace("\xa0", " ")
-    return next(filter(None, (pattern.fullmatch(text) for pattern in (*_DATES, _COMPACT))), None)
+    return next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
+
+
+def match_number(cell: str) -> re.Match[str] | None:
+    """A number with its thousands mark and unit, as named groups.
+
+    >>> [match_number(cell)["number"] for cell in ("−1,5 bar", "(1.5)", "1.5-")]
+    ['-1,5', '-1.5', '-1.5']
+    """
+    if not cell.isascii():
+        cell = cell.translate(_PLAIN_FORMS)
+    if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell):
+        cell = f"-{negative[1] or negative[2]}"
+    return _NUMBER.fullmatch(cell) if len(cell) <= 64 else None
+
+
+def beyond_doubt(number: str) -> str:
+    """A number from a format that has real numbers, spelled so that its point cannot mark thousands."""
+    return f"{number}0" if TWO_WAYS.fullmatch(number) else number
+
+
+def as_name(cell: str) -> str:
+    """Trimmed, on one line, and without the differences that nobody can see."""
+    text = re.sub("[\0\u200b\ufeff]", "", re.sub("[\n\r\t\xa0]", " ", cell))
+    return unicodedata.normalize("NFC", text.strip().encode(errors="replace").decode())
 
 
 @lru_cache(maxsize=4096)
@@ -67,9 +100,11 @@ def kind_of(cell: str) -> Kind:
     cell = cell.strip()
     if len(cell) > 64:
         return Kind.TEXT
+    if _PLAIN.fullmatch(cell):
+        return Kind.NUMBER
     if _FAILED_READ.fullmatch(cell):
         return Kind.MISSING
-    if NUMBER.fullmatch(cell) or cell.lower() in BOOLEANS:
+    if match_number(cell) or cell.lower() in BOOLEANS:
         return Kind.NUMBER
     if match_date(cell):
         return Kind.DATE

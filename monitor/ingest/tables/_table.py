@@ -18,9 +18,9 @@ from monitor.errors import InputError
 from ._header import Header, column_names, find_header
 from ._numbers import NumberReader, proven_marks
 from ._options import FileOptions
-from ._records import LineError
-from ._source import MAX_COLUMNS, Rows, Source
-from ._spelling import Kind, has_value, kind_of
+from ._rows import MAX_COLUMNS, Rows, choose
+from ._source import Source
+from ._spelling import Kind, as_name, has_value, kind_of
 from ._text import SPACED
 from ._times import TimeReader, proven_date_order
 
@@ -50,8 +50,6 @@ class Table:
         self._source = Source(path, options, self._notes)
         self._numbers: dict[int, NumberReader] = {}
         self._times: dict[tuple[int, ...], TimeReader] = {}
-        self.error = self._source.error
-        self.choose = self._source.choose
 
         batches = self._source.batches()
         first = next(batches, Rows([], [], 1.0))
@@ -63,6 +61,7 @@ class Table:
         self.header: list[str] = self._header.cells or [""] * width
         """The header as written, with empty text for a column that has no name."""
         self.names: list[str] = column_names(self.header)
+        self._header_words = {"", *map(as_name, self.header)}
         data = self._data(chain([first], batches))
         head = next(data, None)
         if head is None:
@@ -88,7 +87,18 @@ class Table:
                     else "cells of column {} are not numbers"
                 )
                 notes.append(f"{count:,} {what.format(self.names[column])}, such as {reader.example}.")
+        if date := next(filter(None, (reader.assumed for reader in self._times.values())), None):
+            notes.append(f'Dates such as "{date}" were read day first. --date-order names another order.')
         return notes
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        """An error that names this file, for the caller to raise."""
+        return self._source.error(message, line)
+
+    def choose(self, wanted: str, present: Sequence[str], what: str, flag: str) -> str:
+        """The name in `present` that the user means, in any letter case; else an error that lists them."""
+        with self._source.naming_the_file():
+            return choose(wanted, present, what, flag)
 
     def index(self, name: str, flag: str) -> int:
         """The column that the user named with `flag`."""
@@ -124,12 +134,11 @@ class Table:
         """NaN for a cell that is empty or not a number."""
         if column not in self._numbers:
             mark = {"point": ".", "comma": ",", None: None}[self._options.decimal]
-            doubt = self._source.separator == ";"
-            self._numbers[column] = NumberReader(mark, lambda: self._decimal_mark, doubt_points=doubt)
-        try:
+            self._numbers[column] = NumberReader(
+                mark, lambda: self._decimal_mark, doubt_points=self._doubt_points
+            )
+        with self._source.naming_the_file():
             return self._numbers[column].read(cells.columns[column], cells.lines)
-        except LineError as error:
-            raise self.error(str(error)) from None
 
     def times(self, cells: Cells, *columns: int, series: Sequence[object] | None = None) -> NDArray[np.int64]:
         """Nanoseconds since 1970 UTC from one column, or a date and a time column; `NO_TIME` if unreadable.
@@ -138,14 +147,21 @@ class Table:
         their times when clocks go back.
         """
         if columns not in self._times:
-            self._times[columns] = TimeReader(self._zone, cache(lambda: self._date_order(columns[0])))
+            self._times[columns] = TimeReader(
+                self._zone, self._options.date_order, cache(lambda: self._date_order(columns[0]))
+            )
         text = cells.columns[columns[0]]
         if len(columns) > 1:
             text = [f"{date} {clock or '?'}" for date, clock in zip(*map(cells.text, columns), strict=True)]
-        try:
+        with self._source.naming_the_file():
             return self._times[columns].read(text, cells.lines, series)
-        except LineError as error:
-            raise self.error(str(error)) from None
+
+    @cached_property
+    def _doubt_points(self) -> bool:
+        """Whether the file comes from a place where 1.234 may be a whole number."""
+        if self._source.separator == ";":
+            return True
+        return proven_marks(column[:1000] for column in self.head.columns) == {","}
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -154,7 +170,7 @@ class Table:
 
     def _date_order(self, column: int) -> str | None:
         proofs = (proven_date_order(cells.columns[column]) for cells in self.batches())
-        return self._options.date_order or next(filter(None, proofs), None)
+        return next(filter(None, proofs), None)
 
     def _data(self, batches: Iterator[Rows]) -> Iterator[Cells]:
         held = None  # Only the last batch can end in totals.
@@ -170,7 +186,8 @@ class Table:
         if not rows or not width:
             return None
         regular = lines[0] >= self._header.first_data_line and set(map(len, rows)) == {width}
-        if not regular or not {"", self.header[0].strip()}.isdisjoint(row[0].strip() for row in rows):
+        # Only a row that starts with nothing or with a column's name can be empty or a header.
+        if not regular or not self._header_words.isdisjoint(row[0].strip(" \t\ufeff") for row in rows):
             kept = [index for index, row in enumerate(rows) if self._make_regular(row, lines[index])]
             rows, lines = [rows[index] for index in kept], [lines[index] for index in kept]
         flat = list(chain.from_iterable(rows))
@@ -181,10 +198,10 @@ class Table:
     def _make_regular(self, row: list[str], line: int) -> bool:
         """Bring a data row to the table's width; false for any other row."""
         width = len(self.names)
-        if line < self._header.first_data_line or not any(map(str.strip, row)) or row == self.header:
+        if line < self._header.first_data_line or not any(map(str.strip, row)):
             return False
         if len(row) == width:
-            return True
+            return not self._repeats_header(row, line)
         is_remark = not has_value(row) and Kind.TEXT in map(kind_of, row)
         if is_remark or (row[0].startswith("#") and kind_of(row[0]) is not Kind.MISSING):
             if len(self._skipped) < 1000:
@@ -198,6 +215,15 @@ class Table:
             )
         row[:] = row[:width] + [""] * (width - len(row))
         return True
+
+    def _repeats_header(self, row: list[str], line: int) -> bool:
+        """Exports joined end to end each bring their own."""
+        if self._source.names or not self._header_words.issuperset(c.strip(" \t\ufeff") for c in row):
+            return False
+        names = column_names(row)
+        if names != self.names and sorted(names) == sorted(self.names):
+            raise self.error("the header comes again in another order. Split the file here.", line)
+        return names == self.names
 
     def _without_footer(self, cells: Cells) -> Cells:
         end = len(cells.lines)

@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from ._records import LineError
+from ._rows import ReadError
 from ._spelling import as_lines, match_date
 
 Integers = NDArray[np.int64]
@@ -74,8 +74,10 @@ def proven_date_order(cells: Sequence[str]) -> str | None:
 class TimeReader:
     """Converts one column, batch by batch in the order of time."""
 
-    def __init__(self, zone: ZoneInfo | None, date_order: Callable[[], str | None]) -> None:
-        self._zone, self._date_order = zone, date_order
+    def __init__(self, zone: ZoneInfo | None, order: str | None, proven: Callable[[], str | None]) -> None:
+        self.assumed = ""
+        """A date that was read day first by custom alone."""
+        self._zone, self._stated_order, self._proven_order = zone, order, proven
         self._last_in_fold: dict[object, int] = {}
 
     def read(self, cells: Sequence[str], lines: Sequence[int], series: Sequence[object] | None) -> Integers:
@@ -84,7 +86,12 @@ class TimeReader:
         for shape in _shapes(cells):
             if shape.spelled:
                 times[shape.where] = self._from_fields(shape, lines)
-                local[shape.where] = not (shape.spelled.get("utc") or shape.spelled.get("sign"))
+                local[shape.where] = is_local = not (shape.spelled.get("utc") or shape.spelled.get("sign"))
+                if is_local and not self._zone and (name := shape.spelled.get("zone_name")):
+                    raise ReadError(
+                        lines[shape.where[0]],
+                        f'zones share abbreviations such as "{name}". Add e.g. --timezone Europe/Berlin.',
+                    )
             if shape.is_number and (times[shape.where] == NO_TIME).any():
                 times[shape.where], local[shape.where] = _from_numbers(shape.cells, times[shape.where])
         if self._zone:
@@ -113,26 +120,39 @@ class TimeReader:
         if name := shape.spelled.get("month_name"):
             month += _MONTHS.index(name.lower()) + 1
         elif shape.spelled.get("first"):
-            first, middle = shape.field("first"), shape.field("middle")
-            # Wherever dates are written with dots, the day comes first.
-            order = self._date_order() or ("dmy" if shape.spelled["mark"] == "." else None)
-            day, month = (middle, first) if order == "mdy" else (first, middle)
-            if order == "ymd" and len(shape.spelled["year"]) == 2:
-                year, day = day, year
-            known = order in ("dmy", "mdy") or (order and len(shape.spelled["year"]) == 2)
-            doubtful = (month > 12) & (day <= 12) if known else first != middle
-            if doubtful.any():
-                index = int(doubtful.argmax())
-                cause = (
-                    f"does not fit the date order {order}" if order else "may have the day or the month first"
-                )
-                raise LineError(
-                    lines[shape.where[index]],
-                    f'"{shape.cells[index].strip()}" {cause}. Give --date-order dmy or --date-order mdy.',
-                )
+            year, month, day = self._in_order(shape, lines)
         if len(shape.spelled["year"]) == 2:
             year = year + np.where(year < 70, 2000, 1900)
         return year, month, day
+
+    def _in_order(self, shape: _Shape, lines: Sequence[int]) -> tuple[Integers, Integers, Integers]:
+        """Year, month and day from three numbers, of which the first is not a year in full."""
+        first, middle, last = map(shape.field, ("first", "middle", "year"))
+        short_year = len(shape.spelled["year"]) == 2
+
+        def refuse(where: NDArray[np.bool_], cause: str, other: str) -> None:
+            if where.any():
+                index = int(where.argmax())
+                raise ReadError(
+                    lines[shape.where[index]],
+                    f'"{shape.cells[index].strip()}" {cause}. Give --date-order dmy or --date-order {other}.',
+                )
+
+        if self._stated_order == "ymd" and short_year:
+            return first, middle, last
+        known = self._stated_order if self._stated_order in ("dmy", "mdy") else self._proven_order()
+        # Wherever dates are written with dots, the day comes before the month.
+        order = known or ("dmy" if shape.spelled["mark"] == "." else None)
+        if not order:
+            refuse(first != middle, "may have the day or the month first", "mdy")
+        elif order == "dmy" and not self._stated_order and (short_year or not known):
+            self.assumed = self.assumed or shape.cells[0].strip()
+            if short_year and len(np.unique(last)) > len(np.unique(first)):
+                refuse(last != first, "may have the day or the year first", "ymd")
+        day, month = (middle, first) if order == "mdy" else (first, middle)
+        if order:
+            refuse((month > 12) & (day <= 12), f"does not fit the date order {order}", "mdy")
+        return last, month, day
 
     def _to_utc(self, times: Integers, where: NDArray[np.intp], series: Sequence[object] | None) -> None:
         wall = times[where]

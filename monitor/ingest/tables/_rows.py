@@ -1,0 +1,36 @@
+"""What every format is read into, and the limits that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+BATCH_CELLS = 200_000
+MAX_COLUMNS = 20_000
+MAX_LINE = 1 << 20
+MAX_SENSORS = 100_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive rows of text, with the line on which each starts."""
+
+    lines: Sequence[int]
+    cells: list[list[str]]
+    progress: float
+
+
+class ReadError(Exception):
+    """Something that cannot be read. Whoever knows the file's name turns it into an `InputError`."""
+
+    def __init__(self, line: int | None, message: str) -> None:
+        super().__init__(f"line {line}: {message}" if line else message)
+
+
+def choose(wanted: str, present: Sequence[str], what: str, flag: str) -> str:
+    """The name that the user means: the same one, else the only one that differs in letter case alone."""
+    if wanted.strip() in present:
+        return wanted.strip()
+    alike = {name for name in present if name.casefold() == wanted.strip().casefold()}
+    if len(alike) == 1:
+        return alike.pop()
+    listed = ", ".join(present[:100]) + (", ..." if len(present) > 100 else "")
+    raise ReadError(None, f'no {what} is named "{wanted}". Give {flag} one of: {listed}.')
