@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.servers import InfluxDB, Mosquitto, program
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
@@ -15,3 +17,30 @@ def datasets():
     if not folder.is_dir():
         pytest.skip(f"no public data sets in {folder}; set LINEWATCH_DATASETS")
     return folder
+
+
+@pytest.fixture
+def server(tmp_path):
+    """Makes a server of the given kind, not yet started, and stops it after the test."""
+    made = []
+
+    def make(kind):
+        if not program(kind.name):
+            report = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+            report(f"{kind.name} is NOT INSTALLED, so this was not tested against it. Run `make servers`.")
+        made.append(kind(tmp_path / f"{kind.name}-{len(made)}"))
+        return made[-1]
+
+    yield make
+    for one in made:
+        one.stop()
+
+
+@pytest.fixture
+def mosquitto(server):
+    return server(Mosquitto).start()
+
+
+@pytest.fixture
+def influxdb(server):
+    return server(InfluxDB).start()

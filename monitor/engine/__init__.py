@@ -1,1 +1,10 @@
-"""The pure engine."""
+"""The engine: inputs and a state in, readings to store and alarm transitions out.
+
+It touches no socket, file, clock or unseeded random number, and its results do not depend on how the
+stream was cut into batches. So the live service, replay and recovery from a crash are one code path.
+"""
+
+from monitor.engine._charts import PAUSED
+from monitor.engine._engine import Engine, mode_key
+
+__all__ = ["PAUSED", "Engine", "mode_key"]

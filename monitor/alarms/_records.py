@@ -1,0 +1,102 @@
+"""What is recorded of alarms and other events. These records are stored: give a new field a default."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from monitor.durations import format_time
+
+Kind = Literal["out-of-control", "limit", "stale", "service"]
+Priority = Literal["low", "medium", "high"]
+PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
+State = Literal[
+    "unacknowledged", "acknowledged", "returned", "shelved", "suppressed", "out-of-service", "normal"
+]
+Transition = Literal[
+    "raised",
+    "updated",
+    "cleared",
+    "acknowledged",
+    "shelved",
+    "unshelved",
+    "suppressed",
+    "unsuppressed",
+    "out-of-service",
+    "in-service",
+    "superseded",
+]
+NoticeKind = Literal[
+    "limits", "relearn", "problem", "mode", "clock", "flood", "flood-ended", "out-of-service", "in-service"
+]
+
+
+class Finding(msgspec.Struct, frozen=True):
+    """What a detector saw."""
+
+    message: str
+    charts: tuple[str, ...] = ()
+    direction: Literal["up", "down"] | None = None
+    size: float | None = None  # signed, in the sensor's unit
+    start: int | None = None  # the estimate of when it began
+    value: float | None = None
+
+
+class Alarm(msgspec.Struct, frozen=True):
+    id: str
+    sensor: str
+    kind: Kind
+    priority: Priority
+    finding: Finding
+    raised: int  # by the reading's clock, as is `cleared`
+    announced: int  # by the service's clock, as are the operators' actions
+    state: State = "unacknowledged"
+    cleared: int | None = None
+    unseen: bool = True  # somebody has yet to acknowledge it
+    acknowledged: int | None = None
+    acknowledged_by: str | None = None
+    shelved_until: int | None = None
+    shelved_reason: str | None = None
+    flood: str | None = None  # the id of the first alarm of the flood that it came in
+
+
+class AlarmEvent(msgspec.Struct, frozen=True, tag="alarm"):
+    time: int
+    event: Transition
+    alarm: Alarm  # as the event left it
+    by: str | None = None
+    comment: str | None = None
+    row: int | None = None  # in a replayed file
+
+    @property
+    def sensor(self) -> str:
+        return self.alarm.sensor
+
+    @property
+    def kind(self) -> Kind:
+        return self.alarm.kind
+
+
+class Notice(msgspec.Struct, frozen=True, tag="notice"):
+    """Something worth recording that is no alarm. For a mode, `sensor` is its topic and `text` its name."""
+
+    time: int
+    kind: NoticeKind
+    sensor: str
+    text: str
+    by: str | None = None
+
+
+Event = AlarmEvent | Notice
+
+_TIMES = ("time", "raised", "announced", "cleared", "acknowledged", "shelved_until", "start")
+
+
+def as_json(record: Alarm | Event) -> dict[str, Any]:
+    """The flat form that users see on MQTT, in webhooks and in the API, with times in ISO 8601."""
+    fields = msgspec.structs.asdict(record)
+    for part in ("alarm", "finding"):
+        if part in fields:
+            fields |= msgspec.structs.asdict(fields.pop(part))
+    for private in ("unseen", "row"):
+        fields.pop(private, None)
+    return fields | {key: format_time(fields[key]) for key in _TIMES if fields.get(key) is not None}

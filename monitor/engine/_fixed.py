@@ -1,0 +1,74 @@
+"""Fixed high and low limits, with delays and a deadband."""
+
+import math
+
+import numpy as np
+
+from detectors._arrays import Record
+from detectors._compiled import kernel
+from detectors.charts._shewhart import outside
+
+FIXED = np.dtype(
+    [
+        *((name, "f8") for name in ("low", "high", "deadband", "last", "noise", "usual", "credit")),
+        *((name, "i8") for name in ("on_delay", "off_delay", "count", "inside")),
+        *((name, "i8") for name in ("side", "beyond", "beyond_since", "back", "back_since")),
+    ],
+    align=True,
+)
+
+
+@kernel
+def fixed_step(fixed: Record, time: int, x: float) -> bool:
+    """Whether `side` changed: 1 while in alarm above the limits, −1 below them, otherwise 0."""
+    if not fixed["side"] and fixed["low"] == -math.inf and fixed["high"] == math.inf:
+        return False
+    beyond = outside(x, fixed["low"], fixed["high"])
+    _learn_noise(fixed, x, beyond)
+    if beyond and beyond != fixed["beyond"]:
+        fixed["beyond_since"] = time
+    fixed["beyond"] = beyond
+    if beyond:
+        fixed["credit"], fixed["back"] = 0.0, 0
+        if beyond == fixed["side"] or time - fixed["beyond_since"] < fixed["on_delay"]:
+            return False
+    else:
+        back = fixed["side"] != 0 and _is_back(fixed, x)
+        if back and not fixed["back"]:
+            fixed["back_since"] = time
+        fixed["back"] = back
+        if not back or time - fixed["back_since"] < fixed["off_delay"]:
+            return False
+    fixed["side"] = beyond
+    return True
+
+
+@kernel
+def _learn_noise(fixed: Record, x: float, beyond: int) -> None:
+    if fixed["count"]:
+        nearest = fixed["high"] if fixed["high"] - x < x - fixed["low"] else fixed["low"]
+        most = max(4 * fixed["noise"], 0.01 * abs(nearest)) or math.inf  # a spike is not noise
+        fixed["noise"] += (min(abs(x - fixed["last"]), most) - fixed["noise"]) / min(fixed["count"], 32)
+    fixed["count"] += 1
+    fixed["last"] = x
+    if not beyond:
+        fixed["inside"] += 1
+        fixed["usual"] += (x - fixed["usual"]) / min(fixed["inside"], 64)
+
+
+@kernel
+def _is_back(fixed: Record, x: float) -> bool:
+    """Without a deadband, sum how far inside the readings are beyond their noise, as a CUSUM would.
+
+    A value that hovers at the limit never builds up that credit; one that is well inside has it at once.
+    """
+    limit = fixed["high"] if fixed["side"] > 0 else fixed["low"]
+    margin = abs(limit - x)
+    if not math.isnan(fixed["deadband"]) or math.isinf(limit):
+        return not margin < fixed["deadband"]
+    least = 0.01 * abs(limit)
+    if fixed["inside"] >= 8:  # a process that lives close to its limit must be able to return
+        least = min(least, 0.25 * abs(limit - fixed["usual"]))
+    band = max(least, 1.5 * fixed["noise"])
+    fixed["credit"] = max(0.0, fixed["credit"] + margin - band)
+    return bool(fixed["credit"] > 3 * band)

@@ -1,0 +1,34 @@
+"""Arrays of state with one row for each sensor or track."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from detectors._arrays import Integers, Records
+
+
+def with_room(rows: Records, size: int) -> Records:
+    """The array, or a longer copy if it has fewer than `size` rows. New rows are zero."""
+    if size <= len(rows):
+        return rows
+    longer = np.zeros(max(size, len(rows) * 3 // 2), rows.dtype)
+    longer[: len(rows)] = rows
+    return longer
+
+
+def by_name(saved: Records, layout: np.dtype[np.void]) -> Records:
+    """Saved rows in today's layout, so that a field can be added without a migration. New fields are zero."""
+    if saved.dtype == layout:
+        return saved.view(layout)
+    rows = np.zeros(saved.shape, layout)
+    for name in set(saved.dtype.names or ()) & set(layout.names or ()):
+        rows[name] = by_name(saved[name], layout[name]) if layout[name].names else saved[name]
+    return rows
+
+
+def grouped(keys: Records) -> Iterator[tuple[int, Integers]]:
+    """Each key with the positions that hold it, in their order."""
+    order = np.argsort(keys, kind="stable")
+    starts = [0, *(np.flatnonzero(np.diff(keys[order])) + 1).tolist()] if len(keys) else []
+    for key, start, end in zip(keys[order[starts]].tolist(), starts, [*starts[1:], len(keys)], strict=False):
+        yield key, order[start:end]

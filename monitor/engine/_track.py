@@ -1,0 +1,76 @@
+"""One sensor in one mode: the readings that it learns from, and then its limits."""
+
+import msgspec
+import numpy as np
+
+from detectors._arrays import Records
+from detectors.baseline._learn import LEAST_POINTS
+from detectors.baseline._plan import Limits
+from monitor.durations import SECOND, parse_duration
+from monitor.engine._river import Witness
+from monitor.engine.inputs import Sample
+from monitor.settings import LONGEST_BASELINE, SensorSettings
+
+HELD = np.dtype([("time", "<i8"), ("value", "<f8"), ("row", "<i8")])
+_TO_LEARN_THE_RATE = 5
+
+
+class Track(msgspec.Struct):
+    sensor: int
+    mode: str
+    epoch: int = 0
+    version: int = 0
+    limits: Limits | None = None
+    held: bytearray = msgspec.field(default_factory=bytearray)  # all readings until the limits arrive
+    baseline_end: int = 0  # so many of them are the baseline; 0 while it fills
+    problem: str = ""
+    alarms: int = 0
+    witnesses: list[Witness] = msgspec.field(default_factory=list)
+
+    @property
+    def held_count(self) -> int:
+        return len(self.held) // HELD.itemsize
+
+    def readings(self) -> Records:
+        return np.frombuffer(bytes(self.held), HELD)
+
+    def sample(self) -> Sample:
+        baseline = self.readings()[: self.baseline_end]
+        return Sample(baseline["time"].copy(), baseline["value"].copy())
+
+    def close_baseline(self, settings: SensorSettings, *, early: bool = False) -> bool:
+        """End the baseline if it is full or, when `early`, at least usable. Says whether it did."""
+        least, span = readings_needed(settings), 0.0
+        if settings.centre is None and isinstance(settings.baseline, str):
+            span = parse_duration(settings.baseline) * SECOND
+        elif settings.centre is None and not early:
+            least = int(settings.baseline)
+        if self.baseline_end or self.held_count < least:
+            return False
+        if (
+            span
+            and not early
+            and self.held_count < LONGEST_BASELINE
+            and self._time(-1) - self._time(0) < span
+        ):
+            return False
+        held = self.readings()
+        ends = np.flatnonzero(np.isfinite(held["value"]))[least - 1 : LONGEST_BASELINE]
+        if early:
+            ends = ends[-1:]
+        elif span:
+            longest = np.arange(len(ends)) + least == LONGEST_BASELINE
+            ends = ends[(held["time"][ends] - held["time"][0] >= span) | longest]
+        self.baseline_end = int(ends[0]) + 1 if len(ends) else 0
+        return len(ends) > 0
+
+    def _time(self, place: int) -> int:
+        return int(np.frombuffer(self.held, HELD)["time"][place])
+
+
+def readings_needed(settings: SensorSettings) -> int:
+    """The least that limits can be made from."""
+    if settings.centre is None:
+        return settings.subgroup * (2 if settings.limits == "textbook" else LEAST_POINTS)
+    timed = isinstance(settings.drift, str) or not isinstance(settings.false_alarm_every, float)
+    return _TO_LEARN_THE_RATE if timed and settings.limits == "designed" else 1

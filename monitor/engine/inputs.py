@@ -1,0 +1,103 @@
+"""All that can happen to the engine. Inputs are journalled: give a new field a default."""
+
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from detectors.baseline._plan import Limits
+
+
+class _Input(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+class Readings(_Input, frozen=True):
+    """A batch, as columns. A value that is not finite is a missing reading."""
+
+    sensor: np.ndarray  # int32, in the order in which sensors were declared
+    time: np.ndarray  # int64
+    value: np.ndarray  # float64
+    flags: np.ndarray  # uint8, of `quality`
+    arrival: np.ndarray  # int64, by the service's clock
+    row: np.ndarray | None = None  # int64, in a replayed file
+
+
+class Declare(_Input, frozen=True):
+    """New sensors, or new settings for known ones. Without settings, they are retired."""
+
+    now: int
+    names: list[str]
+    topics: list[str]
+    settings: str | None  # `SensorSettings` as JSON
+
+
+class Tick(_Input, frozen=True):
+    now: int
+
+
+class Link(_Input, frozen=True):
+    """Whether readings can arrive. While they cannot, no sensor's silence counts against it."""
+
+    now: int
+    up: bool
+
+
+class Trouble(_Input, frozen=True):
+    """A part of the service itself has failed or, with no problem, works again."""
+
+    now: int
+    part: str
+    problem: str | None
+
+
+class Mode(_Input, frozen=True):
+    now: int
+    topic: str
+    field: str | None
+    mode: str
+
+
+class Sample(msgspec.Struct, frozen=True):
+    """Readings to learn from. A NaN marks a break."""
+
+    time: np.ndarray
+    value: np.ndarray
+
+
+class NewLimits(_Input, frozen=True):
+    now: int
+    sensor: str
+    mode: str
+    epoch: int  # of the track when the work began; a relearn since then makes these limits obsolete
+    limits: Limits
+    by: str
+    why: str
+    reference: bool = False  # later recalibrations are held against these
+    sample: Sample | None = None
+
+
+class FitFailed(_Input, frozen=True):
+    now: int
+    sensor: str
+    mode: str
+    epoch: int
+    problem: str
+
+
+class FinishBaselines(_Input, frozen=True):
+    """Sensors that hold enough to learn from do so now."""
+
+
+class Action(_Input, frozen=True):
+    """What an operator does. The first three act on an alarm's id, the others on a sensor's name."""
+
+    now: int
+    action: Literal["acknowledge", "shelve", "unshelve", "out-of-service", "in-service", "relearn"]
+    target: str
+    by: str
+    comment: str = ""
+    until: int = 0
+
+
+Input = Readings | Declare | Tick | Link | Trouble | Mode | NewLimits | FitFailed | FinishBaselines | Action

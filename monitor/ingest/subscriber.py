@@ -1,0 +1,207 @@
+"""The persistent MQTT session that readings arrive on.
+
+paho connects, subscribes and keeps the connection alive. But it spends 20 µs and several system calls on each
+message and its acknowledgement, more than all the rest of Linewatch. So PUBLISH packets are cut from the
+stream here, a socketful at a time, and paho gets the others. That takes two of its private methods.
+"""
+
+import select
+import ssl
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from paho.mqtt import client as paho
+
+from monitor.ingest.broker import BrokerError, Dialler, hang_up
+from monitor.settings import MqttSettings
+
+Message = tuple[bytes, bytes, int]  # topic, payload, and whether it is the broker's retained copy
+
+_LARGEST_BATCH = 1 << 19
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+_PUBLISH, _PUBACK = 0x30, b"\x40\x02"
+
+
+class Subscriber:
+    """`subscribed` holds every filter that the broker's session may have, and `remember` stores them."""
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        client_id: str,
+        subscribed: Sequence[str],
+        remember: Callable[[list[str]], None],
+    ) -> None:
+        self._url, self._dialler = settings.url, Dialler(settings, client_id, persistent=True)
+        self._subscribed, self._remember = set(subscribed), remember
+        self._filters: list[str] = []
+        self._client: paho.Client | None = None
+        self._pause, self._next_attempt, self._connected_at = _SHORTEST_PAUSE, 0.0, 0.0
+        self._unread, self._needed, self._more = bytearray(), 0, False
+        self._unacknowledged: list[bytes] = []
+        self.ready = False
+        self.problem: str | None = "Not connected yet."
+
+    def subscribe(self, filters: Sequence[str]) -> None:
+        self._filters = list(filters)
+        if self._client:
+            self._subscribe(self._client)
+
+    def receive(self, timeout: float) -> list[Message]:
+        """Whatever has come, waiting at most `timeout` for it. Connects when it must."""
+        if not (client := self._client or self._connect(timeout)):
+            return []
+        try:
+            return self._receive(client, timeout)
+        except (OSError, BrokerError) as error:
+            self.drop(f"Lost the connection to {self._url}: {getattr(error, 'strerror', None) or error}.")
+            return []
+
+    def acknowledge(self) -> None:
+        """All that `receive` has given. Call this once it is on the disk."""
+        if self._client and self._unacknowledged:
+            packets = _PUBACK + _PUBACK.join(self._unacknowledged)
+            self._unacknowledged.clear()
+            self._client._packet_queue(paho.PUBACK, packets, 0, 1)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        if self._client:
+            self._client.publish(topic, payload)
+
+    def drop(self, problem: str) -> None:
+        """The broker keeps what is not acknowledged, and sends it on the next connection."""
+        if self._client:
+            hang_up(self._client)
+            if time.monotonic() - self._connected_at > _LONGEST_PAUSE:
+                self._pause = _SHORTEST_PAUSE
+        self._client, self.ready, self.problem = None, False, problem
+        self._unread, self._needed, self._unacknowledged = bytearray(), 0, []
+        self._next_attempt = time.monotonic() + self._pause
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+
+    def close(self) -> None:
+        if self._client:
+            self._client.disconnect()
+        self.drop("Stopped.")
+
+    def _connect(self, timeout: float) -> paho.Client | None:
+        if (wait := self._next_attempt - time.monotonic()) > 0:
+            time.sleep(min(wait, timeout))
+            return None
+        try:
+            self._client = client = self._dialler.connect()
+        except BrokerError as error:
+            self.drop(str(error))
+            return None
+        self._connected_at, self._more = time.monotonic(), True
+        self._subscribe(client)
+        return client
+
+    def _subscribe(self, client: paho.Client) -> None:
+        filters = self._filters
+
+        def subscribed(client: paho.Client, data: Any, mid: int, reasons: list[Any], properties: Any) -> None:
+            refused = [one for one, reason in zip(filters, reasons, strict=False) if reason.is_failure]
+            self.ready = True
+            self.problem = (
+                f"{self._url} refused the subscription to {', '.join(refused)}." if refused else None
+            )
+            if unwanted := sorted(self._subscribed - set(self._filters)):
+                client.on_unsubscribe = lambda *_: self._keep(
+                    self._subscribed - set(unwanted) | set(self._filters)
+                )
+                client.unsubscribe(unwanted)
+
+        self._keep(self._subscribed | set(filters))
+        client.on_subscribe = subscribed
+        client.subscribe([(one, 1) for one in filters])
+
+    def _keep(self, subscribed: set[str]) -> None:
+        if subscribed != self._subscribed:
+            self._remember(sorted(subscribed))
+            self._subscribed = subscribed
+
+    def _receive(self, client: paho.Client, timeout: float) -> list[Message]:
+        if client.want_write():
+            client.loop_write()
+        if not (connection := client.socket()):
+            raise BrokerError("it was closed")
+        if not self._more:
+            select.select([connection], [connection] * client.want_write(), [], timeout)
+        closed, size, self._more = False, 0, True
+        try:
+            while size < _LARGEST_BATCH and not closed:
+                data = connection.recv(_LARGEST_BATCH)
+                self._unread += data
+                closed, size = not data, size + len(data)
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            self._more = False
+        except OSError:
+            closed = True
+        messages = self._cut(client) if size and len(self._unread) >= self._needed else []
+        if messages and closed:
+            return messages  # any at QoS 0 will not come again
+        if closed:
+            raise BrokerError("the broker closed it")
+        if client.loop_misc() and not messages:
+            raise BrokerError("the broker stopped answering")
+        return messages
+
+    def _cut(self, client: paho.Client) -> list[Message]:
+        data, start, messages = bytes(self._unread), 0, []
+        size, has_properties, acknowledge = (
+            len(data),
+            client.protocol == paho.MQTTv5,
+            self._unacknowledged.append,
+        )
+        self._needed = 0
+        while start + 2 <= size:
+            header, length, at = data[start], data[start + 1], start + 2
+            if length > 127:
+                length, at = _long_number(data, start + 1)
+            if (end := at + length) > size:
+                self._needed = end - start
+                break
+            if header & 0xF0 == _PUBLISH:
+                try:
+                    after = at + 2 + (data[at] << 8 | data[at + 1])
+                    topic = data[at + 2 : after]
+                    if header & 0b110:
+                        acknowledge(data[after : after + 2])
+                        after += 2
+                    if has_properties:
+                        after = sum(_long_number(data, after)) if data[after] else after + 1
+                except IndexError:
+                    raise BrokerError("the broker sent a malformed packet") from None
+                messages.append((topic, data[after:end], header & 1))
+            else:
+                _feed(client, data[start:end])
+            start = end
+        del self._unread[:start]
+        return messages
+
+
+def _long_number(data: bytes, at: int) -> tuple[int, int]:
+    """MQTT's variable-length integer, and where it ends. One that is cut short ends beyond the data."""
+    number = 0
+    for place, byte in enumerate(data[at : at + 4]):
+        number |= (byte & 127) << 7 * place
+        if byte < 128:
+            return number, at + place + 1
+    if at + 4 <= len(data):
+        raise BrokerError("the broker sent a malformed packet")
+    return 0, len(data) + 1
+
+
+def _feed(client: paho.Client, packet: bytes) -> None:
+    rest = bytearray(packet)
+
+    def recv(bufsize: int) -> bytes:
+        if not (taken := bytes(rest[:bufsize])):
+            raise BlockingIOError
+        del rest[:bufsize]
+        return taken
+
+    client._sock_recv = recv  # type: ignore[method-assign]
+    client.loop_read()

@@ -1,0 +1,185 @@
+"""How one sensor is watched."""
+
+import math
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from monitor.durations import parse_duration
+from monitor.settings._table import Duration, Table
+from monitor.settings._topics import Topic
+
+LONGEST_BASELINE = 200_000  # readings
+_PER_TIME = re.compile(r"\s*([0-9.]+(?:e-?\d+)?)\s*/\s*([a-z]+)\s*")
+_TEXTBOOK_KEYS = ("shewhart_limit", "ewma_weight", "ewma_limit", "cusum_reference", "cusum_limit")
+
+
+def readings_or_duration(value: object) -> float | str:
+    """A number counts readings. Text is a duration, and stays as it was written."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            try:
+                if parse_duration(str(value)) > 0:
+                    return str(value)
+            except ValueError:
+                pass
+            problem = f'"{value}" is not a duration. Write e.g. "30d", "12h" or a number of readings.'
+            raise ValueError(problem) from None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f'{value} is neither a number of readings nor a duration such as "30d".')
+    return float(value)
+
+
+def _budget(value: object) -> float | str:
+    budget = readings_or_duration(value)
+    if isinstance(budget, float) and not 10 <= budget <= 1e10:
+        raise ValueError(f"no chart keeps a budget of {budget:g} readings. Write a number from 10 to 1e10.")
+    return budget
+
+
+def _baseline(value: object) -> float | str:
+    length = readings_or_duration(value)
+    if isinstance(length, float) and not (2 <= length <= LONGEST_BASELINE and length.is_integer()):
+        raise ValueError(
+            f"a baseline cannot be {length:g} readings. Write a whole number up to {LONGEST_BASELINE}."
+        )
+    return length
+
+
+def units_per_hour(drift: str) -> float:
+    if found := _PER_TIME.fullmatch(drift.lower()):
+        try:
+            return float(found[1]) * 3600 / parse_duration(f"1{found[2]}")
+        except ValueError:
+            pass
+    return math.nan
+
+
+def _drift(value: object) -> float | str:
+    if isinstance(value, str) and units_per_hour(value) > 0:
+        return value
+    if isinstance(value, int | float) and 0 < value < math.inf:
+        return float(value)
+    raise ValueError(
+        f'"{value}" is not a drift. Write e.g. "0.5/h" in the sensor\'s unit, or 0.05 σ a reading.'
+    )
+
+
+def _stale_after(value: object) -> str:
+    if not isinstance(value, str) or (value not in ("auto", "never") and not parse_duration(value)):
+        raise ValueError(f'{value} is not a timeout. Write "auto", "never" or a duration such as "5m".')
+    return value
+
+
+_Positive = Annotated[float, Field(gt=0)]
+
+
+class SensorSettings(Table):
+    unit: str = ""
+    """Shown beside values."""
+    priority: Literal["low", "medium", "high"] = "medium"
+    """Of this sensor's alarms."""
+    watch: bool = True
+    """False turns the statistical charts off. Readings are still stored, and fixed limits still hold."""
+    false_alarm_every: Annotated[float | str, PlainValidator(_budget)] | None = None
+    """The budget for all charts together: a duration, or readings. Unset, 30 days but at least 370 readings."""
+    drift: Annotated[float | str, PlainValidator(_drift)] | None = None
+    """The drift to see soonest: in the sensor's unit per time, as `"0.5/h"`, or in σ per reading."""
+    baseline: Annotated[float | str, PlainValidator(_baseline)] = 500.0
+    """How much to learn from: readings, or a duration. It should span the normal cycles of the process."""
+    centre: float | None = None
+    """Given with `sigma`, nothing is learned, and readings are taken to be independent and normal."""
+    sigma: _Positive | None = None
+    """The standard deviation of one reading."""
+    charts: tuple[Literal["shewhart", "ewma", "cusum"], ...] = Field(
+        ("shewhart", "ewma", "cusum"), min_length=1
+    )
+    """The charts that share the budget."""
+    rules: Literal["none", "western-electric", "nelson"] = "none"
+    """Run rules. Their false alarms come on top of the budget."""
+    detectors: tuple[Literal["adwin", "page-hinkley", "kswin"], ...] = ()
+    """river's drift detectors, with its defaults. Their false alarms come on top of the budget."""
+    subgroup: int = Field(1, ge=1, le=1000)
+    """Above 1, chart the mean and spread of so many readings in a row."""
+    spread: Literal["range", "stdev"] = "range"
+    """An R or an S chart for subgroups."""
+    counts: Literal["p", "c", "u"] | None = None
+    """The readings count defective items (p) or defects (c, u), and get exact limits."""
+    sample_size: _Positive = 1.0
+    """The items (p) or units (u) behind each count."""
+    counter: bool = False
+    """The readings are a running total. Its rate per second is stored and watched, across resets."""
+    limits: Literal["designed", "textbook"] = "designed"
+    """Textbook limits ignore the budget, and use the classical estimates with the next five keys."""
+    shewhart_limit: _Positive = 3.0
+    """In σ."""
+    ewma_weight: float = Field(0.2, gt=0, le=1)
+    """On the newest reading."""
+    ewma_limit: _Positive = 3.0
+    """In σ of the average."""
+    cusum_reference: float = Field(0.5, ge=0)
+    """In σ."""
+    cusum_limit: _Positive = 5.0
+    """In σ."""
+    high: float | None = None
+    """A reading above this raises a `limit` alarm, from the first reading on."""
+    low: float | None = None
+    """Likewise below."""
+    deadband: float | None = Field(None, ge=0)
+    """How far inside a fixed limit the value must return. Unset, it follows the sensor's noise."""
+    on_delay: Duration = 0.0
+    """How long a condition must last to raise an alarm."""
+    off_delay: Duration = 0.0
+    """How long it must be gone for the alarm to clear."""
+    stale_after: Annotated[str, PlainValidator(_stale_after)] = "auto"
+    """Silence that raises `stale`: a duration, `"never"`, or five times the longest pause and at least 1 min."""
+    spec_low: float | None = None
+    """A specification limit, for Cp, Cpk, Pp and Ppk. It raises no alarm."""
+    spec_high: float | None = None
+    """Likewise."""
+    mode_topic: Topic | None = None
+    """A topic that names the line's state or recipe. Each mode gets its own baseline."""
+    mode_field: str | None = None
+    """The path to the mode in that topic's JSON."""
+    pause_in: tuple[str, ...] = ()
+    """Modes, in any letter case, in which the charts pause and alarms are suppressed."""
+    settle: Duration = 0.0
+    """The same pause for so long after each change of mode."""
+
+
+class WholeSensorSettings(SensorSettings):
+    """With the checks that hold only once defaults and overrides are put together."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        least = self.subgroup * (2 if self.limits == "textbook" else 20)
+        stated = self.model_fields_set
+        problems = {
+            "centre and sigma go together. Give both, or neither.": (self.centre is None)
+            != (self.sigma is None),
+            "low must be below high.": _crossed(self.low, self.high),
+            "spec_low must be below spec_high.": _crossed(self.spec_low, self.spec_high),
+            "counts cannot be charted in subgroups, or with centre and sigma. Remove one.": self.counts
+            and (self.subgroup > 1 or self.sigma),
+            "a p chart needs sample_size, the whole number of items behind each count.": self.counts == "p"
+            and not ("sample_size" in stated and self.sample_size.is_integer()),
+            "pause_in and settle need mode_topic.": not self.mode_topic and (self.pause_in or self.settle),
+            f"baseline must be at least {least} readings.": self.centre is None
+            and isinstance(self.baseline, float)
+            and self.baseline < least,
+        } | {
+            f'{key} holds only with limits = "textbook". Add that, or let the budget set it.': key in stated
+            and self.limits != "textbook"
+            for key in _TEXTBOOK_KEYS
+        }
+        for problem, found in problems.items():
+            if found:
+                raise ValueError(problem)
+        return self
+
+
+def _crossed(low: float | None, high: float | None) -> bool:
+    return low is not None and high is not None and low >= high

@@ -1,0 +1,83 @@
+"""One SQLite file: a single writer, and readers that never wait for it."""
+
+import queue
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from monitor.errors import InputError
+
+FORMAT = 1
+
+
+class Database:
+    def __init__(self, path: Path, schema: str) -> None:
+        self.path = path
+        self._lock = threading.Lock()
+        self._readers: queue.SimpleQueue[sqlite3.Connection] = queue.SimpleQueue()
+        try:
+            self._writer = self._connect()
+            self._prepare(schema)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{path}: cannot be opened: {error}. Check the disk, or restore a backup."
+            ) from None
+
+    @contextmanager
+    def write(self) -> Iterator[sqlite3.Connection]:
+        """A transaction that is on the disk when the block ends."""
+        with self._lock:
+            self._writer.execute("BEGIN IMMEDIATE")
+            try:
+                yield self._writer
+                self._writer.commit()
+            except BaseException:
+                self._writer.rollback()
+                raise
+
+    def read(self, query: str, *arguments: object) -> list[Any]:
+        with self.scan(query, arguments) as rows:
+            return rows.fetchall()
+
+    @contextmanager
+    def scan(self, query: str, arguments: Sequence[object]) -> Iterator[sqlite3.Cursor]:
+        try:
+            reader = self._readers.get_nowait()
+        except queue.Empty:
+            reader = self._connect()
+        try:
+            with closing(reader.execute(query, arguments)) as rows:
+                yield rows
+        finally:
+            self._readers.put(reader)
+
+    def copy(self, target: Path) -> None:
+        """A consistent copy, whoever is writing."""
+        with closing(self._connect()) as reader:
+            reader.execute("VACUUM INTO ?", (str(target),))
+
+    def close(self) -> None:
+        while not self._readers.empty():
+            self._readers.get().close()
+        with self._lock:
+            self._writer.close()
+
+    def _connect(self) -> sqlite3.Connection:
+        return sqlite3.connect(self.path, timeout=60, isolation_level=None, check_same_thread=False)
+
+    def _prepare(self, schema: str) -> None:
+        [(found,)] = self._writer.execute("PRAGMA user_version")
+        if found > FORMAT:
+            self._writer.close()
+            raise InputError(
+                f"{self.path}: has format {found}, and this Linewatch reads up to {FORMAT}. Upgrade Linewatch."
+            )
+        self._writer.executescript(
+            "PRAGMA page_size = 8192; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+            "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 67108864;"
+        )
+        if found < FORMAT:
+            self._writer.executescript(f"BEGIN IMMEDIATE; {schema} PRAGMA user_version = {FORMAT}; COMMIT;")

@@ -1,0 +1,131 @@
+"""The engine's inputs and snapshots, from which its state is recovered."""
+
+import logging
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby, islice
+
+import msgspec
+import numpy as np
+
+from monitor.engine import Engine
+from monitor.engine.inputs import Input, Readings
+from monitor.engine.outputs import Output
+from monitor.errors import InputError
+from monitor.storage._database import Database
+from monitor.storage._outbox import Outbox
+from monitor.storage._records import Records
+from monitor.storage.codec import decode, encode
+
+SCHEMA = """
+CREATE TABLE IF NOT EXISTS inputs (position INTEGER PRIMARY KEY AUTOINCREMENT, record BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS snapshots (
+    position INTEGER, part INTEGER, checksum INTEGER NOT NULL, record BLOB NOT NULL, PRIMARY KEY (position, part));
+CREATE TABLE IF NOT EXISTS inbox (position INTEGER PRIMARY KEY AUTOINCREMENT, record BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS memory (topic TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (topic, key));
+"""
+_PART = 32 << 20
+_LEAST_TAIL = 16 << 20
+_log = logging.getLogger("linewatch")
+
+
+class Journal:
+    def __init__(self, database: Database, outbox: Outbox, records: Records) -> None:
+        self._database, self._outbox, self._records = database, outbox, records
+        self._position = self._snapshot_position = self._snapshot_size = self._tail_size = 0
+
+    def commit(
+        self, inputs: Sequence[Input], output: Output, decoders: Mapping[str, bytes], inbox: int | None = None
+    ) -> None:
+        """Store inputs with all that came of them, or nothing."""
+        record = encode(inputs)
+        with self._database.write() as sql:
+            position = sql.execute("INSERT INTO inputs (record) VALUES (?)", (record,)).lastrowid
+            self._outbox.add(sql, output.stored, output.events)
+            self._records.add(sql, output)
+            if decoders:
+                sql.executemany("REPLACE INTO memory VALUES ('decoders', ?, ?)", decoders.items())
+            if inbox is not None:
+                sql.execute("DELETE FROM inbox WHERE position = ?", (inbox,))
+        self._position = position or 0
+        self._tail_size += len(record)
+
+    @property
+    def wants_snapshot(self) -> bool:
+        """By this rule, snapshots take at most a third of all that is written."""
+        return self._tail_size > max(_LEAST_TAIL, 2 * self._snapshot_size)
+
+    def snapshot(self, engine: Engine) -> None:
+        """The snapshot before this one stays, with the inputs since, in case this one is damaged."""
+        if self._position == self._snapshot_position:
+            return
+        record = memoryview(encode(engine))
+        checksum, earlier = zlib.crc32(record), self._snapshot_position
+        with self._database.write() as sql:
+            sql.execute("DELETE FROM snapshots WHERE position != ?", (earlier,))
+            sql.execute("DELETE FROM inputs WHERE position <= ?", (earlier,))
+            for start in range(0, len(record), _PART):
+                row = (self._position, start // _PART, checksum, record[start : start + _PART])
+                sql.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?)", row)
+        self._snapshot_position, self._snapshot_size, self._tail_size = self._position, len(record), 0
+
+    def recover(self) -> Engine:
+        """The engine as the last commit left it. What its inputs gave is stored already."""
+        engine = self._load_snapshot()
+        for happening in _joined(self._tail()):
+            engine.step([happening])
+        return engine
+
+    def post(self, inputs: Sequence[Input]) -> None:
+        """Leave inputs for the folder's owner."""
+        with self._database.write() as sql:
+            sql.execute("INSERT INTO inbox (record) VALUES (?)", (encode(inputs),))
+
+    def inbox(self) -> list[tuple[int, list[Input]]]:
+        rows = self._database.read("SELECT position, record FROM inbox ORDER BY position")
+        return [(position, decode(record, list[Input])) for position, record in rows]
+
+    def remember(self, topic: str, key: str, value: bytes) -> None:
+        with self._database.write() as sql:
+            sql.execute("REPLACE INTO memory VALUES (?, ?, ?)", (topic, key, value))
+
+    def remembered(self, topic: str) -> dict[str, bytes]:
+        return dict(self._database.read("SELECT key, value FROM memory WHERE topic = ?", topic))
+
+    def _load_snapshot(self) -> Engine:
+        self._position = self._snapshot_position = self._snapshot_size = self._tail_size = 0
+        positions = self._database.read("SELECT DISTINCT position FROM snapshots ORDER BY position DESC")
+        for (position,) in positions:
+            query = "SELECT checksum, record FROM snapshots WHERE position = ? ORDER BY part"
+            checksums, parts = zip(*self._database.read(query, position), strict=True)
+            record = b"".join(parts)
+            try:
+                if zlib.crc32(record) != checksums[0]:
+                    raise ValueError("its checksum is wrong")
+                engine: Engine = decode(record, Engine)
+            except (ValueError, msgspec.DecodeError) as error:
+                _log.warning("A snapshot is damaged (%s). Recovering from the one before it.", error)
+                continue
+            self._position = self._snapshot_position = position
+            self._snapshot_size = len(record)
+            return engine
+        if positions and self._database.read("SELECT min(position) FROM inputs") != [(1,)]:
+            raise InputError(f"{self._database.path}: every snapshot is damaged. Restore a backup.")
+        return Engine()
+
+    def _tail(self) -> Iterator[Input]:
+        query = "SELECT position, record FROM inputs WHERE position > ? ORDER BY position"
+        with self._database.scan(query, (self._position,)) as rows:
+            for self._position, record in rows:
+                self._tail_size += len(record)
+                yield from decode(record, list[Input])
+
+
+def _joined(inputs: Iterable[Input]) -> Iterator[Input]:
+    """Batches run together, which gives the same state sooner."""
+    for is_readings, run in groupby(inputs, lambda one: isinstance(one, Readings)):
+        if not is_readings:
+            yield from run
+        while some := list(islice(run, 100)):
+            columns = zip(*(msgspec.structs.astuple(one)[:5] for one in some), strict=True)
+            yield Readings(*map(np.concatenate, columns))

@@ -1,0 +1,71 @@
+"""Two streams that sinks follow, each with a cursor of its own."""
+
+import sqlite3
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from monitor.alarms import Event
+from monitor.engine.outputs import States, Stored
+from monitor.storage._database import Database
+from monitor.storage.codec import decode, encode
+
+SCHEMA = """
+CREATE TABLE IF NOT EXISTS readings (position INTEGER PRIMARY KEY AUTOINCREMENT, record BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS events (
+    position INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER NOT NULL, sensor TEXT NOT NULL,
+    kind TEXT NOT NULL, record BLOB NOT NULL);
+CREATE INDEX IF NOT EXISTS events_by_sensor ON events (sensor, kind, time);
+CREATE TABLE IF NOT EXISTS cursors (sink TEXT PRIMARY KEY, position INTEGER NOT NULL);
+"""
+Stream = Literal["readings", "events"]
+_KINDS = {"readings": Stored | States, "events": Event}
+
+
+class Outbox:
+    """Readings leave once all their sinks have them. Events stay: they are the audit trail."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(
+        self, sql: sqlite3.Connection, readings: Sequence[Stored | States], events: Sequence[Event]
+    ) -> None:
+        for one in readings:
+            sql.execute("INSERT INTO readings (record) VALUES (?)", (encode(one),))
+        for event in events:
+            row = (event.time, event.sensor, event.kind, encode(event))
+            sql.execute("INSERT INTO events (time, sensor, kind, record) VALUES (?, ?, ?, ?)", row)
+
+    def add_states(self, states: States) -> None:
+        with self._database.write() as sql:
+            self.add(sql, [states], [])
+
+    def after(self, stream: Stream, position: int, size: int) -> tuple[list[Any], int]:
+        """About `size` bytes of entries, and the position of the last."""
+        entries, query = [], f"SELECT position, record FROM {stream} WHERE position > ? ORDER BY position"
+        with self._database.scan(query, (position,)) as rows:
+            for position, record in rows:  # noqa: B007
+                entries.append(decode(record, _KINDS[stream]))
+                if (size := size - len(record)) <= 0:
+                    break
+        return entries, position
+
+    def end(self, stream: Stream) -> int:
+        found = self._database.read("SELECT seq FROM sqlite_sequence WHERE name = ?", stream)
+        return int(found[0][0]) if found else 0
+
+    def size(self, after: int = 0) -> int:
+        """Bytes of readings."""
+        return int(
+            self._database.read("SELECT total(length(record)) FROM readings WHERE position > ?", after)[0][0]
+        )
+
+    def cursors(self) -> dict[str, int]:
+        return dict(self._database.read("SELECT sink, position FROM cursors"))
+
+    def advance(self, cursors: Mapping[str, int], delivered: int) -> None:
+        """Store the cursors of all present sinks, and let go of the readings up to `delivered`."""
+        with self._database.write() as sql:
+            sql.execute("DELETE FROM cursors")
+            sql.executemany("INSERT INTO cursors VALUES (?, ?)", cursors.items())
+            sql.execute("DELETE FROM readings WHERE position <= ?", (delivered,))
