@@ -1,0 +1,202 @@
+"""Remaining life on simulated and public data, and the speed of the bank.
+
+    python benchmarks/wear.py [speed] [coverage] [lasers] [engines] [batteries]
+
+Public data is looked for in LINEWATCH_DATASETS. Times are CPU times.
+"""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path as File
+
+import numpy as np
+from scipy.signal import lfilter
+
+from detectors._arrays import Floats
+from detectors.degradation import (
+    WEAR,
+    Dynamics,
+    Forecast,
+    Limit,
+    Path,
+    State,
+    WearModel,
+    fan,
+    fit,
+    forecast,
+    learn_index,
+    learn_prior,
+    step_wear,
+)
+
+DATA = File(os.environ.get("LINEWATCH_DATASETS", File(__file__).parents[2] / "shared/data")) / "degradation"
+KINDS = ("wiener", "exponential", "power", "reverting")
+LIMIT, FINE = 10.0, 20  # a typical part reaches the limit at 100; the truth has FINE steps to a reading
+
+
+def simulate(kind: str, rng: np.random.Generator) -> tuple[Floats, Floats, float]:
+    """One part's clock and readings until it fails, and its life."""
+    t = np.arange(400 * FINE) / FINE
+    shocks = rng.normal(size=len(t)) / math.sqrt(FINE)
+    pace = t / 100 * math.exp(rng.normal(0, 0.2))
+    if kind == "wiener":
+        wear = LIMIT * pace + 0.1 * shocks.cumsum()
+    elif kind == "exponential":
+        curvature = rng.normal(2, 0.3)
+        wear = LIMIT * np.expm1(curvature * pace) / math.expm1(curvature) + 0.03 * shocks.cumsum()
+    elif kind == "power":
+        wear = LIMIT * pace ** rng.normal(1.7, 0.15) + 0.03 * shocks.cumsum()
+    else:
+        wear = LIMIT * pace + lfilter([0.3 * math.sqrt(2 / 4)], [1, -math.exp(-1 / 4 / FINE)], shocks)
+    end = int(np.argmax(wear >= LIMIT))
+    return t[:end:FINE], wear[:end:FINE] + rng.normal(0, 0.1, len(t[:end:FINE])), t[end]
+
+
+def holds(result: Forecast, left: float) -> bool:
+    return result.remaining is not None and result.remaining.low <= left <= result.remaining.high
+
+
+def covered(kind: str, age: int, parts: int, *, fleet: int = 0, seed: int = 1) -> tuple[float, float]:
+    """Of parts alive at `age`, the share given a forecast, and the share of those whose interval held."""
+    rng, given, held, prior = np.random.default_rng(seed), [], [], None
+    while len(given) < parts:
+        if fleet and len(given) % 50 == 0:
+            prior = learn_prior([simulate(kind, rng)[:2] for _ in range(fleet)])
+        clock, values, life = simulate(kind, rng)
+        if life > age:
+            result = forecast(fit(clock[: age + 1], values[: age + 1], prior), Limit(LIMIT))
+            given.append(result.remaining is not None)
+            held += [holds(result, life - age)] * given[-1]
+    return float(np.mean(given)), float(np.mean(held))
+
+
+def coverage(parts: int = 500) -> None:
+    print(f"Coverage of 90 % intervals, {parts} parts a cell (share given a forecast, if not all)")
+    for fleet in (0, 30):
+        for kind in KINDS:
+            cells = [(age, *covered(kind, age, parts, fleet=fleet)) for age in (25, 75)]
+            text = (
+                f"age {age}: {held:.1%}" + f" ({given:.0%})" * (given < 0.995) for age, given, held in cells
+            )
+            print(f"  {kind:12} fleet of {fleet:2}  ", "   ".join(text), flush=True)
+
+
+def laser_hits(folder: File = DATA, *, fleet: bool = True) -> list[bool]:
+    table = np.loadtxt(folder / "gaaslaser.csv", delimiter=",", skiprows=1)
+    runs = [(table[table[:, 1] == unit, 2], table[table[:, 1] == unit, 0]) for unit in np.unique(table[:, 1])]
+    hits = []
+    for i, (hours, increase) in enumerate(runs):
+        prior = learn_prior(runs[:i] + runs[i + 1 :]) if fleet else None
+        band = fan(fit(hours[hours <= 2000], increase[hours <= 2000], prior), [2000])
+        hits.append(band.low[0] <= increase[hours == 4000][0] <= band.high[0])
+    return hits
+
+
+def lasers() -> None:
+    print(
+        f"Lasers, 2,000 to 4,000 h: {sum(laser_hits())} of 15 held, {sum(laser_hits(fleet=False))} alone"
+    )
+
+
+def engine_errors(folder: File = DATA, folds: int = 10, cuts: int = 10) -> tuple[Floats, Floats, Floats]:
+    """True remaining life, the median's error, and whether the interval held. No forecast counts as zero."""
+    table, rng, rows = np.loadtxt(folder / "train_FD001.txt"), np.random.default_rng(1), []
+    engines = [table[table[:, 0] == unit] for unit in np.unique(table[:, 0])]
+    for fold in range(folds):
+        others = [engine for i, engine in enumerate(engines) if i % folds != fold]
+        index = learn_index([engine[:, 5:] for engine in others])
+        prior = learn_prior([(engine[:, 1], index(engine[:, 5:])) for engine in others])
+        for engine in engines[fold::folds]:
+            for left in rng.integers(1, min(145, len(engine) - 1) + 1, cuts):
+                result = forecast(fit(engine[:-left, 1], index(engine[:-left, 5:]), prior), prior.failure)
+                median = result.remaining.median if result.remaining else 0
+                rows.append((left, median - left, holds(result, left)))
+    lefts, errors, held = np.array(rows).T
+    return lefts, errors, held
+
+
+def engines() -> None:
+    lefts, errors, held = engine_errors()
+    for low, high in (1, 145), (1, 50), (51, 100), (101, 145):
+        cut = (low <= lefts) & (lefts <= high)
+        rmse = math.sqrt(np.mean(errors[cut] ** 2))
+        print(
+            f"Engines, {low} to {high} cycles left: RMSE {rmse:.1f}, bias {errors[cut].mean():+.1f}, "
+            f"coverage {held[cut].mean():.1%} of {cut.sum()} cuts"
+        )
+
+
+def batteries() -> None:
+    table = np.genfromtxt(DATA / "nasa_battery_capacity.csv", delimiter=",", names=True, dtype=None)
+    cells = {name: table[table["battery"] == name] for name in np.unique(table["battery"]).tolist()}
+    runs = {name: (cell["discharge_cycle"], cell["capacity_ah"]) for name, cell in cells.items()}
+    for name, (cycles, capacity) in runs.items():
+        prior = learn_prior([run for other, run in runs.items() if other != name])
+        end = cycles[capacity <= 1.4][:1]
+        for cut in (40, 60, 80):
+            results = [
+                forecast(fit(cycles[:cut], capacity[:cut], each), Limit(1.4)) for each in (prior, None)
+            ]
+            text = [
+                f"{life.median:.0f} ({life.low:.0f} to {life.high:.0f})"
+                if (life := r.remaining)
+                else r.verdict
+                for r in results
+            ]
+            truth = end[0] - cut if len(end) else f"over {cycles[-1] - cut}"
+            print(f"{name} at {cut}: true {truth}, with the others {text[0]}, alone {text[1]}")
+
+
+def seconds(call: Callable[[], object], before: Callable[[], object] = lambda: None) -> float:
+    times = []
+    for _ in range(5):
+        before()
+        began = time.process_time()
+        call()
+        times.append(time.process_time() - began)
+    return float(np.median(times))
+
+
+def readings_a_second(model: WearModel, count: int, streams: int = 1000) -> float:
+    rng, bank = np.random.default_rng(1), np.zeros(streams, WEAR)
+    model.install(bank[0])
+    rows, clocks = rng.integers(streams, size=count), model.clock + np.sort(rng.uniform(0, 20, count))
+    band = fan(model, np.linspace(0, 20, 50))
+    values = np.interp(clocks, band.clock, band.median) + rng.normal(0, 0.1, count)
+    bank[:] = bank[0]
+    fresh = bank.copy()
+    return count / seconds(
+        lambda: step_wear(bank, rows, clocks, values), before=lambda: np.copyto(bank, fresh)
+    )
+
+
+def speed() -> None:
+    from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+    trend = Path(1.0, Dynamics(0.01, 1e-4, 1e-6), State((0.0, 0.1), ((1.0, 0.0), (0.0, 1.0))))
+    ours = readings_a_second(WearModel((trend,)), 4_000_000)
+    reference = UnobservedComponents(np.random.default_rng(1).normal(size=100_000), "lltrend")
+    theirs = 100_000 / seconds(lambda: reference.loglike([0.01, 1e-4, 1e-6]))
+    print(
+        f"Trend filter, 1,000 streams: {ours / 1e6:.1f} M readings/s, {ours / theirs:.0f} times statsmodels"
+    )
+    clock, values, _ = simulate("wiener", np.random.default_rng(1))
+    model = fit(clock[:60], values[:60])
+    print(f"A fitted model of {len(model.paths)} paths: {readings_a_second(model, 200_000) / 1e6:.2f} M/s")
+    row, long = model.row(), np.arange(2000) / 200 + np.random.default_rng(1).normal(size=2000)
+    for name, call in {
+        "fit, 60 readings": lambda: fit(clock[:60], values[:60]),
+        "fit, 2,000 readings": lambda: fit(np.arange(2000), long),
+        "forecast": lambda: forecast(model, Limit(LIMIT), row=row),
+        "fan of 40 points": lambda: fan(model, np.arange(40), row=row),
+    }.items():
+        print(f"{name}: {seconds(call) * 1e3:.1f} ms")
+
+
+if __name__ == "__main__":
+    for part in speed, coverage, lasers, engines, batteries:
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

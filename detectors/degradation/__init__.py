@@ -1,0 +1,40 @@
+"""Wear and the time left until a limit: `fit`, then `step_wear` for each reading, then `forecast`."""
+
+from detectors.degradation._counts import FailureRate, follow_counts
+from detectors.degradation._dynamics import Dynamics, Shape, State
+from detectors.degradation._fit import fit
+from detectors.degradation._fleet import Prior, learn_prior
+from detectors.degradation._forecast import Fan, Forecast, Remaining, fan, forecast
+from detectors.degradation._health import HealthIndex, learn_index
+from detectors.degradation._model import WEAR, Path, WearModel, step_wear
+from detectors.degradation._passage import Limit
+from detectors.degradation._smooth import FitError, Smoothed, estimate, smooth
+from detectors.degradation._spikes import condense
+
+__all__ = [
+    "WEAR",
+    "Dynamics",
+    "FailureRate",
+    "Fan",
+    "FitError",
+    "Forecast",
+    "HealthIndex",
+    "Limit",
+    "Path",
+    "Prior",
+    "Remaining",
+    "Shape",
+    "Smoothed",
+    "State",
+    "WearModel",
+    "condense",
+    "estimate",
+    "fan",
+    "fit",
+    "follow_counts",
+    "forecast",
+    "learn_index",
+    "learn_prior",
+    "smooth",
+    "step_wear",
+]

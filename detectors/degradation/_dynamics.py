@@ -1,0 +1,104 @@
+"""How a signal moves, and what is known of it at one time."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors._arrays import Floats, Record, Records
+from detectors.degradation._filter import FILTER, HARMONICS, SHAPES, VARIANCES, warp
+
+Shape = Literal["linear", "exponential", "power"]
+_NUMBERS = (*VARIANCES, "memory", "period", "curvature", "exponent", "span")
+_VAGUE = 1e6  # variances of one step; more would cost the smoother its precision
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """reading = level + season + deviation + noise, where d level = rate · d warp(age) + Wiener noise.
+
+    warp(age) is age itself, or is proportional to exp(curvature · (age / span) ** exponent) − 1 or to
+    age ** exp(curvature), and equals age at `span`. Every noise is a variance; those of the level, rate
+    and season are per unit of the clock. The deviation is an Ornstein-Uhlenbeck process with variance
+    `deviation`, whose correlation falls to 1/e in `memory`.
+    """
+
+    noise: float
+    level_noise: float = 0.0
+    rate_noise: float = 0.0
+    season_noise: float = 0.0
+    deviation: float = 0.0
+    memory: float = 1.0
+    period: float = 1.0
+    harmonics: int = 0
+    shape: Shape = "linear"
+    curvature: float = 0.0
+    exponent: float = 1.0
+    span: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.harmonics <= HARMONICS:
+            raise ValueError(f"harmonics must be from 0 to {HARMONICS}, not {self.harmonics}")
+
+    @property
+    def size(self) -> int:
+        """The length of the state: level, rate, two for each harmonic, and any deviation."""
+        return 2 + 2 * self.harmonics + (self.deviation > 0)
+
+
+@dataclass(frozen=True)
+class State:
+    """A normal distribution of the state at some age."""
+
+    mean: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    age: float = 0.0
+
+    @staticmethod
+    def of(mean: Floats, covariance: Floats, age: float = 0.0) -> "State":
+        return State(tuple(mean.tolist()), tuple(map(tuple, covariance.tolist())), float(age))
+
+
+def as_series(clock: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
+    times, readings = np.array(clock, np.float64), np.array(values, np.float64)
+    if times.ndim != 1 or times.shape != readings.shape:
+        raise ValueError(f"clock and values must be of one length, not {times.shape} and {readings.shape}")
+    if not np.isfinite(times).all() or (np.diff(times) < 0).any():
+        raise ValueError("clock must be finite and must never go back")
+    return times, readings
+
+
+def vague_start(dynamics: Dynamics, ages: Floats, values: Floats, *, trend: bool = True) -> State:
+    """A start that leaves everything to the readings. Without `trend`, the rate is held at zero."""
+    known = values[np.isfinite(values)]
+    if not len(known) or ages[-1] <= 0:
+        raise ValueError("values must hold a reading, and the clock must advance")
+    step = dynamics.noise + dynamics.deviation + dynamics.level_noise * ages[-1] / len(ages)
+    mean, variances = np.zeros(dynamics.size), np.full(dynamics.size, _VAGUE * step)
+    mean[:2] = known[0], trend * (known[-1] - known[0]) / ages[-1]
+    variances[1] *= trend / ages[-1] ** 2
+    if dynamics.deviation:
+        variances[-1] = dynamics.deviation
+    return State.of(mean, np.diag(variances))
+
+
+def as_filter(dynamics: Dynamics, state: State, gate: float = math.inf) -> Records:
+    """An array of one filter."""
+    filters = np.zeros(1, FILTER)
+    f, size = filters[0], dynamics.size
+    for name in _NUMBERS:
+        f[name] = getattr(dynamics, name)
+    f["shape"], f["size"], f["gate"] = SHAPES.index(dynamics.shape), size, gate
+    f["mean"][:size], f["covariance"][:size, :size] = state.mean, state.covariance
+    f["age"], f["worn"] = state.age, warp(f, float(state.age))
+    return filters
+
+
+def from_filter(f: Record) -> tuple[Dynamics, State]:
+    size = int(f["size"])
+    shapes: tuple[Shape, ...] = SHAPES
+    numbers = {name: float(f[name]) for name in _NUMBERS}
+    dynamics = Dynamics(harmonics=size // 2 - 1, shape=shapes[f["shape"]], **numbers)
+    return dynamics, State.of(f["mean"][:size], f["covariance"][:size, :size], f["age"])

@@ -1,0 +1,141 @@
+"""From a row of the bank to level, slope, remaining life and the fan of future readings."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax, stdtr, stdtrit
+
+from detectors._arrays import Floats, Record, Records
+from detectors.degradation._dynamics import as_series
+from detectors.degradation._model import WearModel
+from detectors.degradation._passage import Limit, outlook, passage
+
+Verdict = Literal["wearing", "trend", "no-trend", "receding", "distant", "passed", "unknown"]
+_SURE = 0.975  # of the slope's sign, before it is called a trend
+_REACH = 30  # times the span of the readings; nothing is forecast beyond
+_NODES = (np.arange(90) + 0.5) / 90
+
+
+@dataclass(frozen=True)
+class Remaining:
+    """On the model's clock. `high` is infinite if the limit may well never be reached."""
+
+    median: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Only the verdict "wearing" has a remaining life, and only it and "passed" have a probability."""
+
+    verdict: Verdict
+    words: str
+    level: float | None = None
+    slope: float | None = None
+    remaining: Remaining | None = None
+    probability: float | None = None  # of reaching the limit within the horizon
+
+
+@dataclass(frozen=True)
+class Fan:
+    clock: tuple[float, ...]
+    low: tuple[float, ...]
+    median: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+def forecast(
+    model: WearModel,
+    limit: Limit | None = None,
+    *,
+    row: Record | None = None,
+    horizon: float | None = None,
+    confidence: float = 0.9,
+) -> Forecast:
+    """Forecast from the latest reading of `row`, or without one from the last that the model was fitted to.
+
+    >>> from detectors.degradation import fit
+    >>> model = fit([0, 10, 20, 30, 40, 50, 60, 70], [0.1, 0.9, 2.1, 3.0, 3.9, 5.1, 6.0, 6.9])
+    >>> result = forecast(model, Limit(10.0))
+    >>> result.verdict, round(result.remaining.median)
+    ('wearing', 31)
+    """
+    if not model.paths:
+        return Forecast("unknown", model.refusal or "No readings yet.")
+    filters, weights = _paths(model, row)
+    span = max(filters["age"][0], filters["span"][0])
+    now = outlook(filters, np.array([0.0, 1e-6 * span]))
+    level = float(weights @ (now["level"] + now["deviation"])[:, 0])
+    slope = float(weights @ np.diff(now["level"])[:, 0] / (1e-6 * span))
+    if not math.isfinite(level + slope):
+        return Forecast("unknown", "The filter has lost the readings, and needs a new fit.")
+    doubt = np.sqrt(np.maximum(filters["covariance"][:, 1, 1], 1e-200))
+    rising = float(weights @ stdtr(model.freedom, filters["mean"][:, 1] / doubt))
+    trend = (rising > _SURE) - (rising < 1 - _SURE) or model.trend
+
+    def say(verdict: Verdict, words: str) -> Forecast:
+        return Forecast(verdict, words, level, slope)
+
+    no_trend = say("no-trend", "No trend: the readings could as well be level.")
+    moving = "Rising" if trend > 0 else "Falling"
+    if limit is None:
+        return say("trend", f"{moving}. A remaining life needs a limit.") if trend else no_trend
+    limit = replace(limit, direction=limit.direction or (1 if limit.value > model.start else -1))
+    if limit.direction * (level - limit.value) >= 3 * limit.spread:
+        return replace(say("passed", "The limit is already passed."), probability=1.0)
+    if not trend:
+        return no_trend
+    if trend != limit.direction:
+        other = "an upper" if trend > 0 else "a lower"
+        return say(
+            "receding", f"{moving}, away from the limit. If it is {other} limit, it is already passed."
+        )
+
+    ahead, reached = _distribution(filters, weights, limit, model.freedom, span)
+    tail = (1 - confidence) / 2
+    median, low, high = np.interp([0.5, tail, 1 - tail], reached, ahead, right=math.inf).tolist()
+    if median == math.inf:
+        return say("distant", f"{moving}, but too slowly to say when it will reach the limit.")
+    return replace(
+        say("wearing", f"{moving} towards the limit."),
+        remaining=Remaining(median, low, high),
+        probability=None if horizon is None else float(np.interp(horizon, ahead, reached)),
+    )
+
+
+def fan(model: WearModel, ahead: ArrayLike, *, row: Record | None = None, confidence: float = 0.9) -> Fan:
+    """Where readings will lie, with noise and season, at each of the rising times `ahead` of the latest."""
+    if not model.paths:
+        return Fan((), (), (), ())
+    filters, weights = _paths(model, row)
+    ahead, _ = as_series(ahead, ahead)
+    moments = outlook(filters, ahead)
+    nodes = stdtrit(model.freedom, _NODES)[:, None, None]
+    readings = (moments["mean"] + nodes * np.sqrt(moments["variance"])).reshape(-1, len(ahead))
+    shares = [(1 - confidence) / 2, 0.5, (1 + confidence) / 2]
+    bands = np.quantile(readings, shares, axis=0, weights=np.tile(weights, len(nodes)), method="inverted_cdf")
+    return Fan(tuple((model.origin + filters["age"][0] + ahead).tolist()), *map(tuple, bands.tolist()))
+
+
+def _paths(model: WearModel, row: Record | None) -> tuple[Records, Floats]:
+    row = model.row() if row is None else row
+    filters = row["paths"][: row["count"]]
+    return filters, softmax(filters["log_weight"])
+
+
+def _distribution(
+    filters: Records, weights: Floats, limit: Limit, freedom: float, span: float
+) -> tuple[Floats, Floats]:
+    """Times from now and the chance of having reached the limit by each, given that it has not been yet."""
+    ahead = np.append(0, np.geomspace(1e-5, _REACH, 100) * span)
+    reached = weights @ passage(filters, ahead, limit, freedom)
+    # Look again, more closely, where the chance rises.
+    marks = np.interp(np.linspace(reached[0], reached[-1], 12)[1:-1], reached, np.arange(len(ahead)))
+    first, last = ahead[max(int(marks[0]) - 2, 0)], ahead[min(int(marks[-1]) + 3, len(ahead) - 1)]
+    ahead = np.union1d(ahead, np.geomspace(max(first, ahead[1]), last, 200))
+    reached = weights @ passage(filters, ahead, limit, freedom)
+    return ahead, (reached - reached[0]) / max(1 - reached[0], 1e-12)
