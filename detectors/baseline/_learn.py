@@ -21,6 +21,7 @@ LEAST_POINTS = 20
 BUDGETS = (10.0, 1e10)  # points per false alarm that can be designed for
 DEFAULT_DRIFT = 0.05  # residual σ per point
 _SHARE = 0.1  # of the budget, for the level chart and for the spread chart
+_FARTHEST = 15.0  # baseline σ; a level this far out deserves an alarm, however little the baseline showed
 
 
 def learn_limits(values: Floats, times: Floats, plan: Plan, *, nearest_budget: bool = False) -> Limits:
@@ -51,8 +52,8 @@ def learn_limits(values: Floats, times: Floats, plan: Plan, *, nearest_budget: b
         warnings = list(_warnings(baseline, plan, possible))
         if not math.isclose(possible * per_point, budget):
             problem = (
-                f"At a reading every {pace.interval:.3g} s the budget is one false alarm in {budget:.3g} readings;"
-                f" it must be from {BUDGETS[0] * per_point:.3g} to {BUDGETS[1] * per_point:.3g}."
+                f"At a reading every {pace.interval:.3g} s the budget is one false alarm in {budget:.3g}"
+                f" readings; it must be from {BUDGETS[0] * per_point:.3g} to {BUDGETS[1] * per_point:.3g}."
             )
             if not nearest_budget:
                 raise ValueError(f"{problem} Change false_alarm_every.")
@@ -131,7 +132,7 @@ def _designed_limits(
         and budget > baseline.size
         and not _is_count(baseline)
     ):
-        # The next level out may well come once in the baseline's length, which is more than the budget allows.
+        # The next level out may well come once in the baseline's length: more than the budget allows.
         seen = np.where(outliers(points, baseline.resolution), np.nan, points) - baseline.centre
         margin = 1.5 * baseline.resolution
         low, high = min(low, float(np.nanmin(seen)) - margin), max(high, float(np.nanmax(seen)) + margin)
@@ -163,7 +164,7 @@ def _level_limits(baseline: Baseline, points: Floats, budget: float) -> tuple[fl
     stay = max(1.0, baseline.sigma / baseline.residual_sigma)
     tail = min(stay / budget, 0.002) / 2
     independent = baseline.effective_size
-    reach = -stdtrit(2 * independent, tail) * math.sqrt(1 + 1 / independent)
+    reach = min(-stdtrit(2 * independent, tail) * math.sqrt(1 + 1 / independent), _FARTHEST)
     score = -float(ndtri(tail))
     widths = []
     for side in (-1, 1):
@@ -191,18 +192,19 @@ def _warnings(baseline: Baseline, plan: Plan, budget: float) -> Iterator[str]:
         yield "The baseline is constant, so any change raises an alarm and the budget cannot be vouched for."
     elif not baseline.stationary:
         yield (
-            "The baseline is not stationary: its level wanders or trends. The charts follow the level and show"
-            " quick changes; slow drift shows only at wide level limits. The budget cannot be vouched for."
+            "The baseline is not stationary: its level wanders or trends. The charts follow the level and"
+            " show quick changes; slow drift shows only at wide level limits. The budget cannot be"
+            " vouched for."
         )
     elif (independent := min(baseline.size, baseline.effective_size)) < 50:
         yield (
-            f"The baseline is too short for the budget to be trusted: it is worth {independent:.0f} independent"
-            " readings. The limits were widened for that. Learn from a longer one."
+            f"The baseline is too short for the budget to be trusted: it is worth {independent:.0f}"
+            " independent readings. The limits were widened for that. Learn from a longer one."
         )
-    elif budget > 100 * baseline.size:
+    if baseline.sigma and budget > 100 * baseline.size:
         yield (
-            f"The budget spans {budget / baseline.size:,.0f} baselines, so it cannot be trusted for slow cycles"
-            " that the baseline did not see. Recalibrate once there is more history."
+            f"The budget is extrapolated: it spans {budget / baseline.size:,.0f} baselines. Slow cycles and"
+            " rare spikes that the baseline did not see will add alarms. Recalibrate on more history."
         )
     if plan.counts and not _is_count(baseline):
-        yield f"The counts vary more than a {plan.counts} chart allows, so the limits follow their own spread."
+        yield f"The counts vary more than a {plan.counts} chart allows, so limits follow their own spread."

@@ -13,6 +13,9 @@ from detectors.charts._xbar import Spread
 from detectors.design import Scheme
 
 UNLIMITED = (-math.inf, math.inf)
+_TEXTBOOK_BUDGET = 370.0  # points; about what textbook limits aim for
+_HORIZON = 1 / 12  # of the budget: the longest pause within one disturbance
+_LONGEST_HORIZON = 300  # points
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,14 @@ class Limits:
         track["scores"] = baseline.gain * (SCORES - baseline.offset)
         track["residual_low"], track["residual_high"] = self.residual
         track["level_low"], track["level_high"] = self.level
-        track["level_return"] = 0.55 if baseline.stationary else 0.9
+        track["level_return"], track["level_rest"] = (0.55, 0.15) if baseline.stationary else (0.9, 0.9)
         track["spread_low"], track["spread_high"] = self.spread
         track["ewma_weight"] = scheme.ewma_weight
         track["ewma_width"] = ewma_width(scheme.ewma_weight, scheme.ewma_limit)
         track["cusum_reference"], track["cusum_limit"] = scheme.cusum_reference, scheme.cusum_limit
         track["subgroup"], track["by_range"] = self.plan.subgroup, self.plan.spread == "range"
         track["hold"], track["gap"] = self.hold, int(min(self.gap, 4e9) * 1e9)
+        # Waiting for quiet is time in alarm, so it is kept to a small share of the budget.
+        points = _TEXTBOOK_BUDGET if self.plan.textbook else self.budget / (self.hold * self.plan.subgroup)
+        horizon = round(min(_HORIZON * points, _LONGEST_HORIZON))
+        track["horizon"], track["least_quiet"] = horizon, min(max(round(horizon / 8), 2), 12)

@@ -20,19 +20,14 @@ from detectors.charts._xbar import SUBGROUP, subgroup_step
 MAX_ORDER = 16  # of the autoregressive model
 KNOTS = 29  # of the map from residuals to scores
 
-CHARTS = (
-    "shewhart",
-    "ewma",
-    "cusum",
-    "level",
-    "spread",
-    "rules",
-)  # one bit each; higher bits are the caller's
+# One bit each; higher bits are the caller's.
+CHARTS = ("shewhart", "ewma", "cusum", "level", "spread", "rules")
 _SHEWHART, _EWMA, _CUSUM, _LEVEL, _SPREAD, _RULES = (1 << bit for bit in range(len(CHARTS)))
+_BUDGETED = _SHEWHART | _EWMA | _CUSUM | _LEVEL | _SPREAD
 BEGAN, JOINED, ENDED = 1, 2, 3
 
-_QUIET = 8  # points without a signal before a disturbance can end
-_WIND_UP = 1.5  # statistics stop this far out, so a long disturbance ends as quickly as a short one
+_PATIENCE = 3  # a disturbance that paused and came back must stay away this many times as long
+_WIND_UP = 1.2  # statistics stop this far out, so a long disturbance ends as quickly as a short one
 
 
 def _fields(kind: str, names: str) -> list[tuple[str, str]]:
@@ -43,12 +38,13 @@ def _fields(kind: str, names: str) -> list[tuple[str, str]]:
 _RUN = np.dtype([("since", "i8"), ("points", "i8"), ("total", "f8"), ("origin", "f8")], align=True)
 TRACK = np.dtype(
     [
-        *_fields("f8", "centre residual_low residual_high level_low level_high level_return"),
+        *_fields("f8", "centre residual_low residual_high level_low level_high level_return level_rest"),
         *_fields("f8", "spread_low spread_high ewma_weight ewma_width cusum_reference cusum_limit"),
-        *_fields("i8", "order hold gap subgroup by_range rule_set on_delay off_delay"),
+        *_fields("i8", "order hold gap subgroup by_range rule_set on_delay off_delay least_quiet horizon"),
         *_fields("f8", "ewma upper lower"),
         *_fields("i8", "known repeats last_time side side_since"),
         *_fields("i8", "seen_by announced first_signal quiet quiet_since direction start"),
+        *_fields("i8", "wary patience level_side"),
         *_fields("f8", "shift"),
         *_fields("i8", "monitored in_alarm"),
         ("rising", _RUN),
@@ -104,9 +100,16 @@ def step_bank(
 
 @kernel
 def restart(track: Record) -> None:
+    """Forget the statistics, any disturbance, and how earlier ones came and went."""
+    _clear(track)
+    track["wary"] = track["patience"] = 0
+
+
+@kernel
+def _clear(track: Record) -> None:
     """Set the statistics to zero, as the charts' design assumes after each alarm."""
     track["ewma"] = track["upper"] = track["lower"] = 0.0
-    track["seen_by"] = track["announced"] = track["quiet"] = 0
+    track["seen_by"] = track["announced"] = track["quiet"] = track["level_side"] = 0
     for i in range(WINDOW):
         track["recent"][i] = math.nan
 
@@ -131,6 +134,7 @@ def _chart(track: Record, time: int, x: float, signals: int, trace: Record) -> i
     if side != track["side"]:
         track["side"], track["side_since"] = side, time
     level = outside(x, track["level_low"], track["level_high"])
+    track["level_side"] = level or track["level_side"]
     jump = drift = average = pattern = 0
     score = math.nan
     if not math.isnan(expected):
@@ -230,6 +234,8 @@ def _estimate_from_run(track: Record, direction: int, time: int, x: float) -> No
 @kernel
 def _merge(track: Record, time: int, x: float, signals: int) -> int:
     """One disturbance lasts from the first signal of any chart until all of them are well inside."""
+    # Run rules and the caller's detectors have no budget, so their recurring signals prove nothing.
+    patient = _is_patient(track, (signals & _BUDGETED) != 0)
     if signals:
         track["seen_by"] |= signals
         track["quiet"], track["quiet_since"] = 0, time
@@ -237,13 +243,13 @@ def _merge(track: Record, time: int, x: float, signals: int) -> int:
         return 0
     else:
         track["quiet"] += 1
-        if track["quiet"] >= _QUIET and _is_back(track, x):
-            if not track["announced"]:
-                restart(track)
-            elif time - track["quiet_since"] >= track["off_delay"]:
-                restart(track)
-                return ENDED
-            return 0
+        if _is_back(track, x):
+            announced = track["announced"]
+            delayed = announced and time - track["quiet_since"] < track["off_delay"]
+            if patient or delayed or track["quiet"] < track["least_quiet"]:
+                return 0
+            _clear(track)
+            return ENDED if announced else 0
     if track["announced"] == track["seen_by"] or time - track["first_signal"] < track["on_delay"]:
         return 0
     change = JOINED if track["announced"] else BEGAN
@@ -252,11 +258,33 @@ def _merge(track: Record, time: int, x: float, signals: int) -> int:
 
 
 @kernel
+def _is_patient(track: Record, signalled: bool) -> bool:
+    """Whether it is too soon to end a disturbance, given the pauses that it has already made.
+
+    Chance seldom brings two signals within the horizon, so those that do come so close are one fault
+    that flickers. A lone false alarm and a solid step have no pauses, and end at once.
+    """
+    pause = track["horizon"] - track["wary"]
+    if signalled:
+        if track["wary"]:
+            track["patience"] = max(track["patience"], _PATIENCE * pause)
+        track["wary"] = track["horizon"]
+    elif track["wary"] > 1:
+        track["wary"] -= 1
+    else:
+        track["wary"] = track["patience"] = 0
+    return bool(track["horizon"] - track["wary"] < track["patience"])
+
+
+@kernel
 def _is_back(track: Record, x: float) -> bool:
     # Residuals of a correlated signal soon settle after a step that lasts, so the level has a say too.
-    reach, centre = track["level_return"], track["centre"]
+    # It must come further back from a limit that it has crossed.
+    below = track["level_rest"] if track["level_side"] < 0 else track["level_return"]
+    above = track["level_rest"] if track["level_side"] > 0 else track["level_return"]
+    centre = track["centre"]
     return bool(
-        max(track["upper"], track["lower"]) <= 0.25 * _sum_scale(track)
-        and abs(track["ewma"]) <= 0.5 * track["ewma_width"]
-        and reach * (track["level_low"] - centre) <= x - centre <= reach * (track["level_high"] - centre)
+        max(track["upper"], track["lower"]) <= 0.8 * _sum_scale(track)
+        and abs(track["ewma"]) <= 0.6 * track["ewma_width"]
+        and below * (track["level_low"] - centre) <= x - centre <= above * (track["level_high"] - centre)
     )

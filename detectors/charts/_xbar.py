@@ -32,14 +32,13 @@ def subgroup_step(group: Record, x: float, size: int, by_range: bool) -> tuple[f
     if group["filled"] < size:
         return math.nan, math.nan
     group["filled"] = 0
-    return group["average"], group["most"] - group["least"] if by_range else math.sqrt(
-        group["squares"] / (size - 1)
-    )
+    spread = group["most"] - group["least"] if by_range else math.sqrt(group["squares"] / (size - 1))
+    return group["average"], spread
 
 
 @cache
 def spread_moments(size: int, spread: Spread) -> tuple[float, float]:
-    """Mean and standard deviation of the spread of `size` standard normal readings: the tables' d2, d3, c4."""
+    """Mean and standard deviation of the spread of `size` standard normal readings (d2, d3, c4)."""
     if spread == "stdev":
         c4 = math.sqrt(2 / (size - 1)) * math.exp(math.lgamma(size / 2) - math.lgamma((size - 1) / 2))
         return c4, math.sqrt(1 - c4**2)
