@@ -1,20 +1,27 @@
-"""Speed of one ADEL beside R's spc, and of whole designs.
+"""Speed of one ADEL beside R's spc, of whole designs, and of learning many baselines.
 
     python benchmarks/design.py
 
-The comparison needs Rscript and spc (Debian: r-cran-spc). Each time is the median of several rounds.
+The comparison needs Rscript and spc (Debian: r-cran-spc). Each figure is processor time, the
+median of several rounds.
 """
 
 import shutil
 import statistics
 import subprocess
+import time
 import timeit
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+from scipy.signal import lfilter
+
+from detectors.baseline._learn import learn_limits
+from detectors.baseline._plan import Plan
 from detectors.design import Chart, CusumChart, EwmaChart, design_chart, design_scheme, run_length
 
-ROUNDS = 7
+ROUNDS = 3
 CHARTS: dict[str, tuple[Chart, str]] = {
     "EWMA": (EwmaChart(0.4, 2.986), 'xDewma.arl(0.4, 2.986, {drift}, sided = "two")'),
     "CUSUM": (CusumChart(0.5, 4.17, sides=1), "xDcusum.arl(0.5, 4.17, {drift})"),
@@ -23,19 +30,19 @@ GOALS = (370, 0.05), (400, 0.01), (3e7, 0.05), (3e7, 0.001), (1e10, 1e-5)
 
 
 def seconds(call: Callable[[], object], number: int = 1) -> float:
-    call()
-    return statistics.median(timeit.repeat(call, number=number, repeat=ROUNDS)) / number
+    times = timeit.repeat(call, timer=time.process_time, number=number, repeat=ROUNDS)
+    return statistics.median(times) / number
 
 
 def spc(call: str) -> tuple[float, float]:
     """The call's value, and its time as R measures it, which leaves out R's start-up."""
     script = (
         f"library(spc); value <- {call}; "
-        f"times <- replicate({ROUNDS}, system.time(for (i in 1:10) {call})[['elapsed']] / 10); "
+        f"times <- replicate({ROUNDS}, sum(system.time(for (i in 1:10) {call})[1:2]) / 10); "
         "cat(value, median(times))"
     )
-    value, time = subprocess.check_output(["Rscript", "-e", script], text=True).split()
-    return float(value), float(time)
+    value, spent = subprocess.check_output(["Rscript", "-e", script], text=True).split()
+    return float(value), float(spent)
 
 
 def compare_with_spc() -> None:
@@ -62,6 +69,18 @@ def time_designs() -> None:
         )
 
 
+def time_baselines(sensors: int = 10_000, size: int = 500) -> None:
+    """Sensors that differ in memory, tails and pace, all with a budget of 30 days."""
+    random, plan = np.random.default_rng(1), Plan(30 * 86_400, "seconds")
+    design_scheme.cache_clear()
+    started = time.process_time()
+    for _ in range(sensors):
+        values = lfilter([1], [1, -random.uniform(0, 0.98)], random.standard_t(random.uniform(3, 30), size))
+        learn_limits(values, np.arange(size) * random.choice([0.1, 1, 10, 60]), plan)
+    spent, designs = time.process_time() - started, design_scheme.cache_info().misses
+    print(f"{sensors:,} baselines of {size} readings: {spent:.1f} s, sharing {designs} designs")
+
+
 if __name__ == "__main__":
     if shutil.which("Rscript"):
         compare_with_spc()
@@ -69,3 +88,5 @@ if __name__ == "__main__":
         print("Rscript was not found, so there is no comparison with spc.")
     print()
     time_designs()
+    print()
+    time_baselines()
