@@ -1,7 +1,9 @@
 """What all results are made of, and how they are put in words."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,8 @@ from monitor.errors import InputError
 Floats = NDArray[np.float64]
 
 SIGNIFICANCE = 0.05
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,11 @@ class Estimate:
     value: float
     low: float
     high: float
+
+    @classmethod
+    def spanning(cls, values: Floats) -> "Estimate":
+        """The first value, between the least and the greatest."""
+        return cls(float(values[0]), float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
 
     def __str__(self) -> str:
         return f"{format_number(self.value)} ({format_number(self.low)} to {format_number(self.high)})"
@@ -59,6 +68,14 @@ def reject_rows(bad: NDArray[np.bool_], cause: str, *columns: Floats) -> None:
     if bad.any():
         row = int(bad.argmax())
         raise RowError(row, cause.format(*(f"{column[row]:.10g}" for column in columns)))
+
+
+def if_possible(method: Callable[..., _Result], *arguments: object, **keywords: object) -> _Result | None:
+    """The method's result, or None where the data do not allow it."""
+    try:
+        return method(*arguments, **keywords)
+    except InputError:
+        return None
 
 
 def tail(confidence: float) -> float:

@@ -1,13 +1,11 @@
 """Everything that a set of lives shows, in figures and in words."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
 
 import numpy as np
 from scipy import stats
 
-from monitor.errors import InputError
 from monitor.reliability._estimate import (
     Estimate,
     Significance,
@@ -15,6 +13,7 @@ from monitor.reliability._estimate import (
     format_number,
     format_percent,
     format_time,
+    if_possible,
     tail,
 )
 from monitor.reliability._steps import StepCurve
@@ -33,8 +32,6 @@ from monitor.reliability.life._replacement import Replacement, cheapest_replacem
 
 _FEW_FAILURES = 10
 _CLEARLY_BETTER = 4.0  # in AIC
-
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -87,7 +84,7 @@ def analyse_life(
     tail(confidence)
     asked = questions or LifeQuestions()
     fits = {
-        name: fit for name in FAMILIES if (fit := _if_possible(fit_life, data, name, confidence=confidence))
+        name: fit for name in FAMILIES if (fit := if_possible(fit_life, data, name, confidence=confidence))
     }
     weibull, exponential = fits.get("weibull"), fits.get("exponential")
     ratio = forecast = replacement = None
@@ -118,26 +115,19 @@ def analyse_life(
         fits=tuple(sorted(fits.values(), key=lambda fit: fit.aic)),
         weibull=weibull,
         mtbf=mtbf,
-        constant_rate=_if_possible(constant_rate_test, data),
+        constant_rate=if_possible(constant_rate_test, data),
         weibull_against_exponential=ratio,
-        kaplan_meier=_if_possible(kaplan_meier, data, confidence=confidence),
-        nelson_aalen=_if_possible(nelson_aalen, data, confidence=confidence),
-        median_ranks=_if_possible(median_rank_regression, data, confidence=confidence),
-        hazard_plot=_if_possible(hazard_regression, data, confidence=confidence),
+        kaplan_meier=if_possible(kaplan_meier, data, confidence=confidence),
+        nelson_aalen=if_possible(nelson_aalen, data, confidence=confidence),
+        median_ranks=if_possible(median_rank_regression, data, confidence=confidence),
+        hazard_plot=if_possible(hazard_regression, data, confidence=confidence),
         mission_reliability=mission,
         forecast=forecast,
         replacement=replacement,
-        log_rank=_if_possible(log_rank, list(asked.groups.values())) if asked.groups else None,
+        log_rank=if_possible(log_rank, list(asked.groups.values())) if asked.groups else None,
     )
     findings = (*_findings(result), *_answers(result, asked))
     return replace(result, findings=findings, warnings=(*_warnings(result), *_unanswered(result, asked)))
-
-
-def _if_possible(method: Callable[..., _Result], *arguments: object, **keywords: object) -> _Result | None:
-    try:
-        return method(*arguments, **keywords)
-    except InputError:
-        return None
 
 
 def _findings(result: LifeAnalysis) -> Iterator[str]:

@@ -49,7 +49,7 @@ class LifeFit:
         if not (0 <= duration < math.inf and 0 <= age < math.inf):
             raise InputError("A mission's length and a unit's age must be zero or more.")
         logs = self._over_region(lambda life: life.logsf(age + duration) - life.logsf(age))
-        return _range(np.exp(np.nan_to_num(logs, nan=-np.inf)))
+        return Estimate.spanning(np.exp(np.nan_to_num(logs, nan=-np.inf)))
 
     def cumulative_hazard(self, ages: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """−ln R at each age, with its lower and upper bounds."""
@@ -59,7 +59,7 @@ class LifeFit:
     def derive(self, function: Callable[..., Floats]) -> Estimate:
         """Any function of the parameters, with its interval. It is given one array for each parameter."""
         with np.errstate(all="ignore"):
-            return _range(function(*self._values))
+            return Estimate.spanning(function(*self._values))
 
     def _over_region(self, function: Callable[[Any], Floats]) -> Floats:
         with np.errstate(all="ignore"):
@@ -99,11 +99,7 @@ def fit_life(data: LifeData, family: str = "weibull", *, confidence: float = 0.9
     return LifeFit(family, peak.height, deviance + 2 * size, deviance + size * math.log(data.units), values)
 
 
-def _range(values: Floats) -> Estimate:
-    return Estimate(float(values[0]), float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
-
-
 def _size(values: Floats) -> Estimate:
-    found = _range(values)
+    found = Estimate.spanning(values)
     unbounded = found.low >= 0 and found.high > _UNBOUNDED * found.value
     return Estimate(found.value, found.low, math.inf) if unbounded else found
