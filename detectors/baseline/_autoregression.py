@@ -41,7 +41,7 @@ def fit_autoregression(deviations: Floats) -> Autoregression:
         return Autoregression(np.empty(0), stationary=True)
 
     # The last column of R in a QR decomposition holds the gain from each further lag.
-    gains = np.linalg.qr(np.roll(rows, -1, axis=1), mode="r")[:, -1] ** 2
+    gains = np.asarray(np.linalg.qr(np.roll(rows, -1, axis=1), mode="r"))[:, -1] ** 2
     unexplained = np.cumsum(gains[::-1])[::-1] + 1e-14 * gains.sum()
     penalty = 2 * math.log(math.log(len(rows))) * np.arange(longest + 1)
     order = int(np.argmin(len(rows) * np.log(unexplained) + penalty))

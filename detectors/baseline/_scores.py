@@ -25,7 +25,7 @@ class ScoreMap:
     shape: Shape
 
     def score(self, residuals: Floats) -> Floats:
-        return np.interp(residuals, self.residuals, SCORES)
+        return np.asarray(np.interp(residuals, self.residuals, SCORES))
 
     def residual(self, score: float) -> float:
         """The inverse of `score`, carried on in a straight line beyond the last knots."""
