@@ -1,0 +1,3 @@
+"""A chart for related sensors, reached through the service and `linewatch replay --multivariate`."""
+
+__all__: list[str] = []
