@@ -24,9 +24,7 @@ COSTS = [
 
 
 def main() -> None:
-    print(
-        "Simulated saving (error of the predicted cost), by cost of false alarm/repair/faulty hour"
-    )
+    print("Simulated saving (error of the predicted cost), by cost of false alarm/repair/faulty hour")
     print(" " * 28 + "".join(f"{f'{c.false_alarm}/{c.repair}/{c.out_of_control}':>17}" for c in COSTS))
     slowest = 0.0
     for (name, fault), shape in itertools.product(FAULTS.items(), SHAPES):

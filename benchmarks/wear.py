@@ -96,13 +96,14 @@ def laser_hits(folder: File = DATA, *, fleet: bool = True) -> list[bool]:
 
 
 def lasers() -> None:
-    print(
-        f"Lasers, 2,000 to 4,000 h: {sum(laser_hits())} of 15 held, {sum(laser_hits(fleet=False))} alone"
-    )
+    print(f"Lasers, 2,000 to 4,000 h: {sum(laser_hits())} of 15 held, {sum(laser_hits(fleet=False))} alone")
 
 
-def engine_errors(folder: File = DATA, folds: int = 10, cuts: int = 10) -> tuple[Floats, Floats, Floats]:
-    """True remaining life, the median's error, and whether the interval held. No forecast counts as zero."""
+def engine_errors(folder: File = DATA, folds: int = 10, cuts: int = 10) -> Floats:
+    """Rows of cycles seen, cycles left, the median's error, and whether the interval held.
+
+    Each engine is forecast from the folds that it is not in. No forecast counts as zero cycles.
+    """
     table, rng, rows = np.loadtxt(folder / "train_FD001.txt"), np.random.default_rng(1), []
     engines = [table[table[:, 0] == unit] for unit in np.unique(table[:, 0])]
     for fold in range(folds):
@@ -113,19 +114,22 @@ def engine_errors(folder: File = DATA, folds: int = 10, cuts: int = 10) -> tuple
             for left in rng.integers(1, min(145, len(engine) - 1) + 1, cuts):
                 result = forecast(fit(engine[:-left, 1], index(engine[:-left, 5:]), prior), prior.failure)
                 median = result.remaining.median if result.remaining else 0
-                rows.append((left, median - left, holds(result, left)))
-    lefts, errors, held = np.array(rows).T
-    return lefts, errors, held
+                rows.append((len(engine) - left, left, median - left, holds(result, left)))
+    return np.array(rows)
 
 
 def engines() -> None:
-    lefts, errors, held = engine_errors()
-    for low, high in (1, 145), (1, 50), (51, 100), (101, 145):
-        cut = (low <= lefts) & (lefts <= high)
-        rmse = math.sqrt(np.mean(errors[cut] ** 2))
+    seen, left, errors, held = engine_errors().T
+    for name, cut in {
+        "every cut": seen > 0,
+        "over 30 cycles seen": seen > 30,  # as in the published test set
+        "1 to 50 cycles left": left <= 50,
+        "51 to 100 cycles left": (left > 50) & (left <= 100),
+        "101 to 145 cycles left": left > 100,
+    }.items():
         print(
-            f"Engines, {low} to {high} cycles left: RMSE {rmse:.1f}, bias {errors[cut].mean():+.1f}, "
-            f"coverage {held[cut].mean():.1%} of {cut.sum()} cuts"
+            f"Engines, {name}: RMSE {math.sqrt(np.mean(errors[cut] ** 2)):.1f}, "
+            f"bias {errors[cut].mean():+.1f}, coverage {held[cut].mean():.1%} of {cut.sum()} cuts"
         )
 
 

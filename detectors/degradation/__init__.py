@@ -1,8 +1,9 @@
 """Wear and the time left until a limit: `fit`, then `step_wear` for each reading, then `forecast`."""
 
 from detectors.degradation._counts import FailureRate, follow_counts
-from detectors.degradation._dynamics import Dynamics, Shape, State
-from detectors.degradation._fit import fit
+from detectors.degradation._dynamics import Dynamics, State
+from detectors.degradation._filter import Shape
+from detectors.degradation._fit import FEWEST, fit
 from detectors.degradation._fleet import Prior, learn_prior
 from detectors.degradation._forecast import Fan, Forecast, Remaining, fan, forecast
 from detectors.degradation._health import HealthIndex, learn_index
@@ -12,6 +13,7 @@ from detectors.degradation._smooth import FitError, Smoothed, estimate, smooth
 from detectors.degradation._spikes import condense
 
 __all__ = [
+    "FEWEST",
     "WEAR",
     "Dynamics",
     "FailureRate",

@@ -1,16 +1,15 @@
 """How a signal moves, and what is known of it at one time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors._arrays import Floats, Record, Records
-from detectors.degradation._filter import FILTER, HARMONICS, SHAPES, VARIANCES, warp
+from detectors.degradation._filter import FILTER, HARMONICS, SHAPES, VARIANCES, Shape, warp
 
-Shape = Literal["linear", "exponential", "power"]
 _NUMBERS = (*VARIANCES, "memory", "period", "curvature", "exponent", "span")
 _VAGUE = 1e6  # variances of one step; more would cost the smoother its precision
 
@@ -86,19 +85,26 @@ def vague_start(dynamics: Dynamics, ages: Floats, values: Floats, *, trend: bool
 
 def as_filter(dynamics: Dynamics, state: State, gate: float = math.inf) -> Records:
     """An array of one filter."""
-    filters = np.zeros(1, FILTER)
-    f, size = filters[0], dynamics.size
-    for name in _NUMBERS:
-        f[name] = getattr(dynamics, name)
-    f["shape"], f["size"], f["gate"] = SHAPES.index(dynamics.shape), size, gate
-    f["mean"][:size], f["covariance"][:size, :size] = state.mean, state.covariance
-    f["age"], f["worn"] = state.age, warp(f, float(state.age))
+    return as_filters([dynamics], [state], gate)
+
+
+def as_filters(dynamics: Sequence[Dynamics], states: Sequence[State], gate: float = math.inf) -> Records:
+    filters = np.zeros(len(states), FILTER)
+    for name in (*_NUMBERS, "size"):
+        filters[name] = [getattr(each, name) for each in dynamics]
+    filters["shape"] = [SHAPES.index(each.shape) for each in dynamics]
+    filters["age"], filters["gate"] = [state.age for state in states], gate
+    means, covariances = filters["mean"], filters["covariance"]
+    for i, state in enumerate(states):
+        size = dynamics[i].size
+        means[i, :size], covariances[i, :size, :size] = state.mean, state.covariance
+        if state.age:
+            filters["worn"][i] = warp(filters[i], float(state.age))
     return filters
 
 
 def from_filter(f: Record) -> tuple[Dynamics, State]:
     size = int(f["size"])
-    shapes: tuple[Shape, ...] = SHAPES
     numbers = {name: float(f[name]) for name in _NUMBERS}
-    dynamics = Dynamics(harmonics=size // 2 - 1, shape=shapes[f["shape"]], **numbers)
+    dynamics = Dynamics(harmonics=size // 2 - 1, shape=SHAPES[f["shape"]], **numbers)
     return dynamics, State.of(f["mean"][:size], f["covariance"][:size, :size], f["age"])

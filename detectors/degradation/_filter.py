@@ -5,13 +5,15 @@ reverts to zero. A reading is the sum of the entries at even places, plus noise.
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
 from detectors._arrays import Floats, Record, Records
 from detectors._compiled import kernel
 
-SHAPES = ("linear", "exponential", "power")
+Shape = Literal["linear", "exponential", "power"]
+SHAPES: tuple[Shape, ...] = ("linear", "exponential", "power")
 _LINEAR, _EXPONENTIAL = 0, 1
 HARMONICS = 3
 _STATES = 3 + 2 * HARMONICS

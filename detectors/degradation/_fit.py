@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from detectors._arrays import Floats, Records
-from detectors.degradation._dynamics import Dynamics, Shape, as_filter, as_series, from_filter, vague_start
-from detectors.degradation._filter import SHAPES, VARIANCES, run
+from detectors.degradation._dynamics import Dynamics, as_filters, as_series, from_filter, vague_start
+from detectors.degradation._filter import SHAPES, VARIANCES, Shape, run
 from detectors.degradation._fleet import CURVATURES, Prior
 from detectors.degradation._model import PATHS, Path, WearModel
 from detectors.degradation._passage import outlook
@@ -61,7 +61,7 @@ def fit(
 
 
 def _in_fleet(model: WearModel, ages: Floats, values: Floats, prior: Prior) -> WearModel:
-    filters = np.concatenate([as_filter(path.dynamics, path.state) for path in prior.paths])
+    filters = as_filters([path.dynamics for path in prior.paths], [path.state for path in prior.paths])
     squares, logs = run(filters, ages, values)
     weights = _normalise(np.log([path.weight for path in prior.paths]) - (squares + logs) / 2)
     if weights @ squares > 5 * model.readings + 30:
@@ -93,7 +93,7 @@ def _alone(
 def _weigh(base: Dynamics, ages: Floats, values: Floats, freedom: int) -> Records:
     """Filters of one shape after the readings, each at its most likely scale and with its log posterior."""
     kinds = _noises(base, len(ages))
-    starts = np.concatenate([as_filter(kind, vague_start(kind, ages, values)) for kind, _ in kinds])
+    starts = as_filters([kind for kind, _ in kinds], [vague_start(kind, ages, values) for kind, _ in kinds])
     starts["log_weight"] = np.log([odds * _SHAPE_ODDS[base.shape] for _, odds in kinds])
     low, high = whole = CURVATURES[base.shape]
     cells = _CELLS if high > low else 1

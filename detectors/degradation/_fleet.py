@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtri, softmax, stdtrit
 
 from detectors._arrays import Floats, Records
-from detectors.degradation._dynamics import Dynamics, Shape, State, as_filter, as_series, vague_start
-from detectors.degradation._filter import SHAPES, run
+from detectors.degradation._dynamics import Dynamics, State, as_filter, as_series, vague_start
+from detectors.degradation._filter import SHAPES, Shape, run
 from detectors.degradation._model import Path
 from detectors.degradation._passage import Limit
 from detectors.degradation._smooth import FitError, harmonics_for, maximise, smooth
@@ -145,6 +145,8 @@ def _spread(
     sign = np.sign(rates[0]) if curved and not np.ptp(np.sign(rates)) else 0
     points = np.column_stack([curvatures, np.log(sign * rates) if sign else rates, levels])
     centre, joint = points.mean(axis=0), widen * np.cov(points.T)
+    # Three points always lie in a plane, so a few runs show correlations that are not there.
+    joint += (3 / len(points)) ** 2 * (np.diag(np.diag(joint)) - joint)
     root = np.linalg.cholesky(joint + np.diag(1e-6 * np.diag(joint) + 1e-200))
     within = _WITHIN if sign else 1.0
     rest = root[:0:-1, 1:] * [within, 1]  # of level and rate, given a node

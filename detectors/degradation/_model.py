@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from detectors._arrays import Floats, Integers, Record, Records
 from detectors._compiled import kernel
-from detectors.degradation._dynamics import Dynamics, State, as_filter
+from detectors.degradation._dynamics import Dynamics, State, as_filters
 from detectors.degradation._filter import FILTER, correct, predict
 
 PATHS = 32
@@ -45,9 +45,11 @@ class WearModel:
         """Write the model and its state to a row of the bank. Then step any readings after `clock`."""
         row["count"], row["origin"], row["clock"] = len(self.paths), self.origin, self.clock
         gate = stdtrit(self.freedom, 1 - _GATED)
-        for index, path in enumerate(self.paths):
-            row["paths"][index] = as_filter(path.dynamics, path.state, gate)[0]
-            row["paths"][index]["log_weight"] = math.log(path.weight)
+        filters = as_filters(
+            [path.dynamics for path in self.paths], [path.state for path in self.paths], gate
+        )
+        filters["log_weight"] = np.log([path.weight for path in self.paths])
+        row["paths"][: len(filters)] = filters
 
     def row(self) -> Record:
         """A row of its own, for use without a bank."""

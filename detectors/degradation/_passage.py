@@ -9,6 +9,7 @@ from scipy.special import betaln, ndtr, stdtr, stdtrit
 from detectors._arrays import Floats, Records
 from detectors.degradation._filter import OUTLOOK, project
 
+_AS_NORMAL = 300  # degrees of freedom; Student's function is ten times slower
 _TRENDS = (np.arange(40) + 0.5) / 40
 
 
@@ -53,7 +54,8 @@ def _wiener(gap: Floats, variance: Floats, filters: Records, ahead: Floats, free
     log_density = -(freedom + 1) / 2 * np.log1p(z * z / freedom) - betaln(0.5, freedom / 2)
     returning = filters["level_noise"][:, None] / (2 * variance) * z * np.exp(log_density) / np.sqrt(freedom)
     returned = cumulative_trapezoid(returning, ahead, initial=0)
-    return np.asarray(stdtr(freedom, -z) + np.maximum(returned, 0))
+    beyond = stdtr(freedom, -z) if freedom < _AS_NORMAL else ndtr(-z)
+    return np.asarray(beyond + np.maximum(returned, 0))
 
 
 def _reverting(

@@ -1,0 +1,128 @@
+"""`linewatch forecast`: when each part will reach its limit, and how sure that is."""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from monitor.cli.file_options import DateOrder, DecimalMark, Encoding, Sheet, Timezone, file_options
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.cli.forecast_runs import Runs
+
+__all__ = ["forecast"]
+
+
+def forecast(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Readings of one part or of several.")],
+    time: Annotated[
+        str,
+        typer.Option(metavar="COL", help="The clock: hours, cycles or dates. By name, or position from 1."),
+    ],
+    value: Annotated[
+        str, typer.Option(metavar="COL,...", help="What wears. Several, or FIRST..LAST, make a health index.")
+    ],
+    unit: Annotated[str | None, typer.Option(metavar="COL", help="The column that names the part.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="The limit. By default, where the fleet failed.")
+    ] = None,
+    fleet: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Earlier runs of such parts, in the same columns.")
+    ] = None,
+    direction: Annotated[
+        Literal["up", "down"] | None,
+        typer.Option(help="The way to the threshold. By default, from where the part began."),
+    ] = None,
+    horizon: Annotated[
+        float | None, typer.Option(help="Also give the chance of reaching the limit within this time.")
+    ] = None,
+    maintenance: Annotated[
+        str | None, typer.Option(metavar="COL", help="A column that marks where a part is new again.")
+    ] = None,
+    shape: Annotated[
+        Literal["linear", "exponential", "power"] | None,
+        typer.Option(help="The path of wear. By default, the readings decide."),
+    ] = None,
+    period: Annotated[float | None, typer.Option(help="The length of a season in the readings.")] = None,
+    counts: Annotated[
+        bool, typer.Option("--counts", help="The values count failures, and the threshold is a rate.")
+    ] = False,
+    operating: Annotated[
+        str | None, typer.Option(metavar="COL", help="A second clock. Fits a surface of wear over both.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="OUT.png", help="Draw the fans, or the surface.")
+    ] = None,
+    timezone: Timezone = "UTC",
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Forecast the remaining life of wearing parts, in the time column's unit, or in days for dates."""
+    from detectors.degradation import Limit
+    from monitor.cli import forecast_report
+    from monitor.cli.forecast_runs import Layout, read_runs
+    from monitor.cli.forecast_units import Question, forecast_units
+
+    options = file_options(
+        columns=value,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    if not options.columns:
+        raise InputError("--value must name a column.")
+    for flag, number in ("--horizon", horizon), ("--period", period):
+        if number is not None and not 0 < number < 1e30:
+            raise InputError(f"{flag} must be a time above zero, not {number:g}.")
+    if threshold is not None and not (0 if counts else -math.inf) < threshold < math.inf:
+        raise InputError(
+            f"--threshold must be {'a rate above zero' if counts else 'finite'}, not {threshold:g}."
+        )
+    if direction and threshold is None:
+        raise InputError("--direction says which side of --threshold is worn, so it needs --threshold.")
+    if counts and (fleet or shape or period or operating):
+        raise InputError("--counts does not go with --fleet, --shape, --period or --operating.")
+
+    layout = Layout(time, options.columns, unit, maintenance, operating)
+    runs = read_runs(file, layout, options)
+    earlier = read_runs(fleet, layout, options) if fleet else None
+    if (counts or operating) and len(runs.columns) > 1 + bool(operating):
+        raise InputError(f"{'--counts' if counts else '--operating'} takes one column in --value.")
+    side = {"up": 1, "down": -1, None: 0}[direction]
+    limit = None if threshold is None else Limit(threshold, direction=side)
+    first, rest = (_one_clock(runs), earlier and _one_clock(earlier)) if operating else (runs, earlier)
+    report = forecast_units(first, rest, Question(limit, horizon, shape, period, counts))
+    surface = None
+    if operating:
+        from monitor.cli.forecast_surface import fit_surface
+
+        surface = fit_surface(runs, earlier, report.limit.value if report.limit else None)
+    if plot:
+        from monitor.cli.forecast_plot import plot_fans, plot_surface
+
+        if surface:
+            plot_surface(plot, surface)
+        else:
+            plot_fans(plot, report)
+
+    if as_json:
+        fields = forecast_report.as_json(report) | ({"surface": surface.as_json()} if surface else {})
+        typer.echo(json.dumps(fields, allow_nan=False))
+    else:
+        forecast_report.print_report(
+            replace(report, notes=report.notes + (surface.lines() if surface else []))
+        )
+
+
+def _one_clock(file: "Runs") -> "Runs":
+    runs = [replace(run, values=run.values[:, :1]) for run in file.runs]
+    return replace(file, runs=runs, columns=file.columns[:1])
