@@ -57,9 +57,8 @@ def find_layout(table: Table, options: FileOptions) -> Layout:
             f"no column holds readings, among {', '.join(table.names[:20])}. Export some numbers."
         )
 
-    left_out = [
-        i for i in rest if i not in (*keys, *values) and (table.header[i] or kinds[i] is not Kind.MISSING)
-    ]
+    unused = sorted(set(rest).difference(keys, values))
+    left_out = [i for i in unused if table.header[i] or kinds[i] is not Kind.MISSING]
     notes = []
     if names := [
         table.names[i] for i in left_out if table.names[i] not in ("_tags", "_series", "_measurement")
@@ -158,7 +157,10 @@ def _counts_time(table: Table, column: int) -> bool:
         dated = re.search("date|datum|stamp", table.names[column], re.I)
         steps = np.abs(np.diff(np.unique(numbers)))
         in_order = _advances(numbers) or _advances(-numbers)
-        if not dated and not (in_order and np.median(steps) < 1):
+        # Long fractions that come to whole seconds of a day are no accident.
+        seconds = numbers * 86_400
+        of_days = np.any(numbers != numbers.round(4)) and np.all(np.abs(seconds - seconds.round()) < 0.05)
+        if not dated and not (in_order and (of_days or np.median(steps) < 1)):
             return False
     return bool(np.mean(table.times(table.head, column) != NO_TIME) > 0.5)
 

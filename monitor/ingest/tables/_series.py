@@ -1,7 +1,9 @@
 """A file as sensors' readings."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +45,7 @@ class SeriesFile:
         self._table = table = Table(path, options)
         self._layout = find_layout(table, options)
         self._values = list(self._layout.values)
-        self._series: dict[tuple[str, ...], int] = {}
+        self._series: dict[tuple[str, ...], int] = defaultdict(count().__next__)
         self._sensors: dict[str, int] = {}
         self._known = np.empty(0, np.int32)  # The sensor of each series' each column of values.
         self._wanted: set[str] = set()
@@ -121,8 +123,7 @@ class SeriesFile:
         if not self._layout.keys:
             return None
         known = self._series
-        keys = zip(*map(cells.text, self._layout.keys), strict=True)
-        series = [known.setdefault(key, len(known)) for key in keys]
+        series = list(map(known.__getitem__, zip(*map(cells.text, self._layout.keys), strict=True)))
         if len(known) * len(self._values) > MAX_SENSORS:
             columns = ", ".join(self._table.names[key] for key in self._layout.keys)
             raise self._table.error(

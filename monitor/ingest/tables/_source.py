@@ -15,6 +15,7 @@ from ._rows import BATCH_CELLS, MAX_COLUMNS, ReadError, Rows
 from ._text import find_encoding, find_separator, first_lines, lines_of, numbered_rows, split
 from ._xlsx import sheet_batches
 
+_LATER_ROWS = 4000
 _T = TypeVar("_T")
 
 
@@ -81,8 +82,11 @@ class Source:
         return "influx" if any(map(is_influx_header, rows[:10])) else "separated"
 
     def _batched(self, items: Iterator[_T]) -> Iterator[list[_T]]:
-        while batch := list(islice(items, max(20, BATCH_CELLS // self._width))):
+        """A large first batch to judge the file by, then ones that fit the processor's cache."""
+        size = max(20, BATCH_CELLS // self._width)
+        while batch := list(islice(items, size)):
             yield batch
+            size = min(size, _LATER_ROWS)
 
     def _progress(self, file: BinaryIO) -> float:
         return min(1.0, file.tell() / max(1, self._path.stat().st_size))

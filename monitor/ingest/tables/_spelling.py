@@ -20,6 +20,7 @@ _NUMBER = re.compile(
 _PLAIN_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
     "−\xa0\u202f\u2009", "-   "
 )
+_UNSEEN = str.maketrans("\n\r\t\xa0", "    ", "\0\u200b\ufeff")
 _CLOCK = (
     r"(?P<hour>\d\d?)(?P<colon>[:.]?)(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
     r"\s?(?:(?P<half>[ap])\.?m\.?)?"
@@ -91,8 +92,7 @@ def beyond_doubt(number: str) -> str:
 
 def as_name(cell: str) -> str:
     """Trimmed, on one line, and without the differences that nobody can see."""
-    text = re.sub("[\0\u200b\ufeff]", "", re.sub("[\n\r\t\xa0]", " ", cell))
-    return unicodedata.normalize("NFC", text.strip().encode(errors="replace").decode())
+    return unicodedata.normalize("NFC", cell.translate(_UNSEEN).strip().encode(errors="replace").decode())
 
 
 @lru_cache(maxsize=4096)

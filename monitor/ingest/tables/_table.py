@@ -3,10 +3,12 @@
 import marshal
 import re
 import tempfile
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import chain
+from itertools import chain, repeat
+from operator import itemgetter
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -185,9 +187,11 @@ class Table:
         rows, lines, width = batch.cells, batch.lines, len(self.names)
         if not rows or not width:
             return None
-        regular = lines[0] >= self._header.first_data_line and set(map(len, rows)) == {width}
+        above = bisect_left(lines, self._header.first_data_line)
+        rows, lines = rows[above:], lines[above:]
         # Only a row that starts with nothing or with a column's name can be empty or a header.
-        if not regular or not self._header_words.isdisjoint(row[0].strip(" \t\ufeff") for row in rows):
+        starts = map(str.strip, map(itemgetter(0), rows), repeat(" \t\ufeff"))
+        if set(map(len, rows)) != {width} or not self._header_words.isdisjoint(starts):
             kept = [index for index, row in enumerate(rows) if self._make_regular(row, lines[index])]
             rows, lines = [rows[index] for index in kept], [lines[index] for index in kept]
         flat = list(chain.from_iterable(rows))
@@ -198,7 +202,7 @@ class Table:
     def _make_regular(self, row: list[str], line: int) -> bool:
         """Bring a data row to the table's width; false for any other row."""
         width = len(self.names)
-        if line < self._header.first_data_line or not any(map(str.strip, row)):
+        if not any(map(str.strip, row)):
             return False
         if len(row) == width:
             return not self._repeats_header(row, line)

@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import BinaryIO
 
 from ._rows import MAX_LINE, ReadError
@@ -53,18 +54,26 @@ def lines_of(file: BinaryIO, encoding: str | None) -> Iterator[str]:
 
     With no encoding, only what is not UTF-8 is read as Windows-1252: two programs may have written one file.
     """
+    return chain.from_iterable(map(io.StringIO, _runs_of_lines(file, encoding)))
+
+
+def _runs_of_lines(file: BinaryIO, encoding: str | None) -> Iterator[str]:
     file.seek(0)
     try:
         text = io.TextIOWrapper(file, encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except (LookupError, ValueError):
         raise ReadError(None, f'"{encoding}" is not an encoding. Write e.g. --encoding cp1250.') from None
     try:
-        for number, line in enumerate(iter(partial(text.readline, MAX_LINE + 1), ""), 1):
-            if len(line) > MAX_LINE:
+        number = 1
+        while run := text.read(1 << 13):
+            number += run.count("\n")
+            rest = text.readline(MAX_LINE + 1)
+            if len(run.rpartition("\n")[2]) + len(rest) > MAX_LINE:
                 raise ReadError(number, f"more than {MAX_LINE:,} characters. Write one row on each line.")
-            if not encoding and not line.isascii():
-                line = line.translate(_WINDOWS_1252)
-            yield line.replace("\0", "")
+            run, number = run + rest, number + 1
+            if not encoding and not run.isascii():
+                run = run.translate(_WINDOWS_1252)
+            yield run.replace("\0", "")
     except UnicodeError:
         raise ReadError(None, f"not {encoding} text throughout. Save it again, or use --encoding.") from None
     finally:

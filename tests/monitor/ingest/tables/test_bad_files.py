@@ -45,7 +45,11 @@ REFUSALS = {
     "long line": (f"t,x\n{ROWS}" + "1" * 2**21, {}, "line 102: more than 1,048,576 characters"),
     "long cell": ("t,x\n2024-01-01," + "a" * 200_000, {}, "line 2: a cell runs on"),
     "many columns": ("1," * 20_001 + "1", {}, "more than 20,000 columns"),
-    "many sensors": ("tag,value\n" + "".join(f"t{n},1\n" for n in range(100_001)), {}, "100,000 sensors"),
+    "many sensors": (
+        "tag" + ",x" * 100 + "\n" + "".join(f"t{n}" + ",1" * 100 + "\n" for n in range(1001)),
+        {},
+        "100,000 sensors",
+    ),
     "unknown sensor": (f"t,x\n{ROWS}", {"columns": ("y",)}, '"y". Give --columns one of: x'),
     "unknown time column": (f"t,x\n{ROWS}", {"time": "when"}, "Give --time one of: t, x"),
     "time column of words": ("t,x\nnow,1\n", {"time": "t"}, 'line 2: "now" is not a time'),

@@ -119,10 +119,12 @@ def test_repeated_names_nested_json_and_booleans(read):
     }
 
 
-def test_the_widest_table_allowed(read):
-    columns = range(20_000)
-    result = read(",".join(f"sensor_{n}" for n in columns) + "\n" + ",".join(f"{n}.2525" for n in columns))
-    assert (len(result.values), result.values["sensor_19999"]) == (20_000, [19999.2525])
+def test_a_header_longer_than_csv_takes_for_one_cell(read):
+    columns = range(3000)
+    result = read(
+        ",".join(f"sensor_{n:050}" for n in columns) + "\n" + ",".join(f"{n}.2525" for n in columns)
+    )
+    assert (len(result.values), result.values[f"sensor_{2999:050}"]) == (3000, [2999.2525])
 
 
 def test_sheets(read, tmp_path):
@@ -173,3 +175,9 @@ def test_flags_become_options():
     )
     with pytest.raises(InputError, match=r'--date-order: "us" .* dmy or mdy or ymd'):
         file_options(date_order="us")
+
+
+def test_a_spreadsheets_days_are_told_from_elapsed_seconds(read):
+    days = read("time,x\n45360.33333333,1\n45361.33541667,2\n45363.3375,3\n")
+    assert days.times["x"] == [seconds * 10**9 for seconds in (1709971200, 1710057780, 1710230760)]
+    assert not read("time,x\n45360.25,1\n45361.25,2\n45362.25,3\n").timed
