@@ -2,10 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from math import isfinite, nan
 
 from monitor.ingest.payloads._decoded import Decoded, Decoder, Rejected
-from monitor.ingest.payloads._presets import carries_no_readings, preset_of_topic
+from monitor.ingest.payloads._json import parse_json, to_text
+from monitor.ingest.payloads._limits import MAX_NAME, name_too_long
+from monitor.ingest.payloads._line_protocol import starts_as_lines
+from monitor.ingest.payloads._presets import carries_no_readings, preset_of_message, preset_of_topic
 from monitor.ingest.payloads._sparkplug import SparkplugDecoder
 from monitor.ingest.payloads._sparkplug_state import Nodes
 from monitor.ingest.payloads._topic import TopicDecoder
@@ -38,12 +42,31 @@ class Decoders:
             if parts := _SPARKPLUG_READINGS.fullmatch(topic):
                 return SparkplugDecoder(parts, settings, self._nodes).decode
             return _ignore if _SPARKPLUG_OTHER.search(topic) else _refuse_topic
+        if len(topic) > MAX_NAME and not settings.name:
+            return partial(_refuse_name, topic)
         if settings.format == "line-protocol":
             return TopicDecoder(topic, settings, "json").decode_lines
         preset = (preset_of_topic(topic) or "json") if settings.format == "auto" else settings.format
         if carries_no_readings(preset, topic):
             return _ignore
         return TopicDecoder(topic, settings, preset).decode
+
+
+def format_of(topic: str, payload: bytes) -> str:
+    """The format that "auto" takes a message to be in, or "number" for a bare value. For display."""
+    if _SPARKPLUG.search(topic):
+        return "sparkplug"
+    if preset := preset_of_topic(topic):
+        return preset
+    text = to_text(payload)
+    if not text.startswith(("{", "[")):
+        return "line-protocol" if starts_as_lines(text) else "number"
+    try:
+        document = parse_json(payload)
+    except Rejected:
+        return "json"
+    message = document[0] if isinstance(document, list) and document else document
+    return (preset_of_message(message) if isinstance(message, dict) else None) or "json"
 
 
 def _ignore(payload: bytes, arrival: int, out: Decoded) -> None:
@@ -54,6 +77,10 @@ def _refuse_topic(payload: bytes, arrival: int, out: Decoded) -> None:
     raise Rejected(
         "malformed", "A Sparkplug topic must read spBv1.0/GROUP/TYPE/NODE, plus /DEVICE for a device."
     )
+
+
+def _refuse_name(topic: str, payload: bytes, arrival: int, out: Decoded) -> None:
+    raise name_too_long(topic)
 
 
 def _scaled(decode: Decoder, scale: float, offset: float) -> Decoder:

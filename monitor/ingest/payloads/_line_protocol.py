@@ -1,6 +1,7 @@
 """InfluxDB line protocol."""
 
 import re
+from math import isnan
 
 from monitor.ingest.payloads._decoded import Decoded, Rejected, excerpt
 from monitor.ingest.payloads._limits import MAX_FIELDS, too_many_fields
@@ -73,7 +74,9 @@ def _value(written: str) -> float | None:
     if written in _BOOLEANS:
         return _BOOLEANS[written]
     if written[0] == '"':
-        return to_number(written[1:-1])
+        value = to_number(written[1:-1])
+        # Fields have types here, so an empty remark is not a missing reading.
+        return None if value is None or isnan(value) else value
     return to_number(written[:-1] if written[-1] in "iu" and written[-2:-1].isdigit() else written)
 
 

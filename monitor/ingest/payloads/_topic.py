@@ -1,7 +1,9 @@
 """The decoder of one topic whose payloads are text: bare values, JSON or line protocol."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from math import isfinite
+from typing import Any
 
 from monitor.engine.quality import UNTIMED
 from monitor.ingest.payloads._decoded import Decoded, Rejected, excerpt
@@ -31,6 +33,8 @@ class _Shape:
     time_key: str | None
     ignored: list[str]
     names: list[str]
+    only: str | None
+    """The key of the value, in an object that has no more than that and a time."""
 
 
 class TopicDecoder:
@@ -75,7 +79,7 @@ class TopicDecoder:
             self._read_lines(text, arrival, out)
 
     def _read_flat(self, message: Object, arrival: int, out: Decoded) -> bool:
-        """The quick way for an object of plain numbers. It gives what a `Walk` would, or else False."""
+        """The quick way for an object with nothing nested. It gives what a `Walk` would, or else False."""
         keys = tuple(message)
         try:
             shape = self._shapes[keys]
@@ -83,23 +87,28 @@ class TopicDecoder:
             shape = self._learn_shape(message)
         if shape is None:
             return False
+        if shape.only is not None and type(value := message[shape.only]) is float and isfinite(value):
+            time, flags = self._clock.stamp(message[shape.time_key] if shape.time_key else None, arrival)
+            out.add(shape.names[0], time, value, flags)
+            return True
         fields = message.copy()
         written = fields.pop(shape.time_key) if shape.time_key else None
         for key in shape.ignored:
             if isinstance(fields.pop(key), dict | list):
                 return False
-        values = list(fields.values())
-        if not _FLOATS.issuperset(map(type, values)):
-            if not _NUMBERS.issuperset(map(type, values)):
+        names, values = shape.names, list(fields.values())
+        kinds = set(map(type, values))
+        if kinds != _FLOATS or not isfinite(sum(values)):
+            if dict in kinds or list in kinds:
                 return False
-            try:
-                values = list(map(float, values))
-            except OverflowError:
+            values = _to_numbers(values, kinds)
+            if str in kinds and None in values:
+                names = [name for name, value in zip(names, values, strict=True) if value is not None]
+                values = [value for value in values if value is not None]
+            if not values:
                 return False
-        if not isfinite(sum(values)):
-            return False
         time, flags = self._clock.stamp(written, arrival)
-        out.names += shape.names
+        out.names += names
         out.values += values
         out.times += [time] * len(values)
         out.flags += [flags] * len(values)
@@ -129,7 +138,10 @@ class TopicDecoder:
                 names.append(name)
             else:
                 ignored.append(key)
-        return _Shape(time_key, ignored, names) if names and not trial.problems else None
+        if not names or trial.problems:
+            return None
+        others = [key for key in message if key != time_key]
+        return _Shape(time_key, ignored, names, others[0] if len(others) == 1 else None)
 
     def _read_text(self, payload: bytes, arrival: int, out: Decoded) -> None:
         text = to_text(payload)
@@ -176,3 +188,12 @@ class TopicDecoder:
             mapping = PRESETS[preset].overridden_by(self._settings)
             self._readers[preset] = mapping, Names(self._topic, self._settings, mapping.unwanted)
         return self._readers[preset]
+
+
+def _to_numbers(values: list[Any], kinds: set[type]) -> list[Any]:
+    """`to_number` of each, but quicker."""
+    if kinds <= _NUMBERS:
+        with suppress(OverflowError):
+            if isfinite(sum(floats := list(map(float, values)))):
+                return floats
+    return [value if type(value) is float and isfinite(value) else to_number(value) for value in values]

@@ -1,6 +1,7 @@
 """Finds the readings in one parsed JSON message."""
 
 from collections.abc import Iterator
+from math import isfinite
 
 from monitor.engine.quality import BAD
 from monitor.ingest.payloads._decoded import Decoded, Rejected
@@ -195,7 +196,7 @@ class Walk:
         )
 
     def _scalar(self, written: object, field: str, stamp: Stamp) -> None:
-        value = to_number(written)
+        value = written if type(written) is float and isfinite(written) else to_number(written)
         if value is not None:
             self.found = True
             if name := self._names.sensor(field, self._labels, self._out):
