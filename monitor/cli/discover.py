@@ -1,0 +1,177 @@
+"""`linewatch discover`: what a broker carries, and the settings to watch it."""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.durations import format_duration
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.ingest.discovery import HeardTopic, Survey
+    from monitor.settings import MqttSettings, Settings
+
+__all__ = ["discover"]
+
+_SENSORS_SHOWN = 50
+_NOTES_SHOWN = 10
+
+
+def _access(metavar: str, text: str) -> object:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Access to the broker")
+
+
+def discover(
+    url: Annotated[str, typer.Argument(help="The broker: mqtt://HOST:PORT, or mqtts:// for TLS.")],
+    seconds: Annotated[float, typer.Option(help="How long to listen. Ctrl-C ends it early.")] = 20,
+    topic: Annotated[
+        list[str] | None, typer.Option(metavar="FILTER", help="Listen only here. May be repeated.")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The settings file to write.")
+    ] = Path("linewatch.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
+    username: Annotated[str | None, _access("NAME", "The user name.")] = None,
+    password_env: Annotated[
+        str | None, _access("NAME", "The environment variable with the password.")
+    ] = None,
+    ca_file: Annotated[Path | None, _access("FILE", "The authority that signed its certificate.")] = None,
+    cert_file: Annotated[Path | None, _access("FILE", "A client certificate.")] = None,
+    key_file: Annotated[Path | None, _access("FILE", "That certificate's key.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Listen to a broker, show its sensors, and write settings that watch them. Nothing is published."""
+    from monitor.ingest.discovery import propose
+
+    if not 0 < seconds <= 86_400:
+        raise InputError(f"--seconds: {seconds:g} is not a time to listen. Write e.g. 20, and at most 86400.")
+    if output.exists() and not force:
+        raise InputError(f"{output} exists. Add --force to replace it, or name another file with --output.")
+    if not output.parent.is_dir() or output.is_dir():
+        raise InputError(f"--output: {output} cannot be written. Name a file in a folder that exists.")
+    filters = topic or ["#"]
+    access = {"username": username, "ca_file": ca_file, "cert_file": cert_file, "key_file": key_file}
+    password = {"env": password_env} if password_env else None
+    settings = _checked({"url": url, "password": password, **access}, filters)
+
+    survey = _listen(settings.mqtt, settings.subscriptions, seconds)
+    proposal = propose(survey, settings.mqtt, filters, password_env)
+    if as_json:
+        typer.echo(json.dumps(_as_json(survey), allow_nan=False))
+    else:
+        _print(survey)
+    if proposal is None:
+        raise InputError(
+            f"No readings came in {format_duration(survey.seconds)}, so {output} was not written. "
+            "Listen longer with --seconds, or check --topic and what this user may read."
+        )
+    try:
+        with output.open("w" if force else "x", encoding="utf-8") as file:
+            file.write(proposal)
+    except OSError as error:
+        raise InputError(f"{output} cannot be written: {error.strerror}.") from None
+    typer.echo(f"Wrote {output}. Look it over, then: linewatch run {output}", err=as_json)
+
+
+def _checked(mqtt: dict[str, object], filters: list[str]) -> "Settings":
+    from pydantic import ValidationError
+
+    from monitor.settings import Settings, first_problem
+
+    try:
+        return Settings.model_validate({"mqtt": mqtt, "sensors": [{"topic": one} for one in filters]})
+    except ValidationError as error:
+        key = str(error.errors()[0]["loc"][-1])
+        flag = {"url": "URL", "mqtt": "Access", "password": "--password-env"}.get(key)
+        raise InputError(f"{flag or '--' + key.replace('_', '-')}: {first_problem(error)}") from None
+
+
+def _listen(mqtt: "MqttSettings", filters: list[str], seconds: float) -> "Survey":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from monitor.ingest.broker import BrokerError
+    from monitor.ingest.discovery import listen
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Listening", total=seconds)
+
+        def report(survey: "Survey") -> None:
+            progress.update(task, completed=survey.seconds, description=f"{len(survey.sensors):,} sensors")
+
+        try:
+            return listen(mqtt, filters, seconds, report)
+        except BrokerError as error:
+            raise InputError(str(error)) from None
+
+
+def _remark(topic: "HeardTopic") -> str | None:
+    if topic.refusal:
+        return topic.refusal.detail
+    if topic.wrong_clock:
+        return "Its device gives impossible times, so the time of arrival stands in."
+    if topic.clock_lead is not None and abs(topic.clock_lead) > 300:
+        side = "ahead" if topic.clock_lead > 0 else "behind"
+        return f"Its device's clock is {format_duration(abs(topic.clock_lead))} {side}."
+    return None
+
+
+def _as_json(survey: "Survey") -> dict[str, object]:
+    return {
+        "seconds": survey.seconds,
+        "messages": survey.messages,
+        "sensors": {
+            name: {
+                "topic": sensor.topic.name,
+                "format": sensor.topic.format,
+                "readings": sensor.readings,
+                "per_second": survey.rate(sensor),
+                "last": None if math.isnan(sensor.last) else sensor.last,
+            }
+            for name, sensor in sorted(survey.sensors.items())
+        },
+        "remarks": {
+            name: {"refused": topic.refused, "text": text}
+            for name, topic in sorted(survey.topics.items())
+            if (text := _remark(topic))
+        },
+        "warnings": list(survey.warnings),
+    }
+
+
+def _pace(readings: int, per_second: float) -> str:
+    if readings < 2:
+        return "once" if readings else "retained only"
+    return f"{per_second:,.1f}/s" if per_second >= 0.95 else f"every {format_duration(1 / per_second)}"
+
+
+def _print(survey: "Survey") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from monitor.ingest.discovery import shown
+
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(
+        f"Heard in {format_duration(survey.seconds)}: messages {survey.messages:,}, "
+        f"topics {len(survey.topics):,}, sensors {len(survey.sensors):,}."
+    )
+    figures = (Column(title, justify="right", no_wrap=True) for title in ("Rate", "Last value"))
+    table = Table(
+        Column("Sensor", overflow="fold"), Column("Format", no_wrap=True), *figures, box=box.SIMPLE_HEAD
+    )
+    for name, sensor in sorted(survey.sensors.items())[:_SENSORS_SHOWN]:
+        last = "missing" if math.isnan(sensor.last) else f"{sensor.last:.6g}"
+        table.add_row(shown(name), sensor.topic.format, _pace(sensor.readings, survey.rate(sensor)), last)
+    if survey.sensors:
+        console.print(table)
+    remarks = [f"{name}: {text}" for name, topic in sorted(survey.topics.items()) if (text := _remark(topic))]
+    for line in (*remarks[:_NOTES_SHOWN], *survey.warnings):
+        console.print(shown(line), soft_wrap=True)
+    if len(survey.sensors) > _SENSORS_SHOWN or len(remarks) > _NOTES_SHOWN:
+        console.print("There is more than is shown here. --json lists it all.")

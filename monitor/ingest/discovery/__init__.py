@@ -1,0 +1,7 @@
+"""Finds out what a broker carries, and proposes the settings to watch it."""
+
+from monitor.ingest.discovery._listen import listen
+from monitor.ingest.discovery._proposal import propose, shown
+from monitor.ingest.discovery._survey import HeardSensor, HeardTopic, Survey
+
+__all__ = ["HeardSensor", "HeardTopic", "Survey", "listen", "propose", "shown"]
