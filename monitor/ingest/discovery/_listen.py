@@ -26,7 +26,7 @@ def listen(
     client = Dialler(settings, f"linewatch-{secrets.token_hex(6)}").connect()
     client.on_subscribe = subscribed
     client.on_message = lambda client, data, message: survey.hear(
-        message.topic, message.payload, time.time_ns(), retained=bool(message.retain)
+        message.topic, bytes(message.payload), time.time_ns(), retained=bool(message.retain)
     )
     client.subscribe([(one, 0) for one in filters])
     start, reported = time.monotonic(), 0.0

@@ -145,4 +145,4 @@ class SeriesFile:
                 self.names.append(name)
             known[place] = self._sensors.get(name, -1)
         self._known = known
-        return known[places]
+        return known.take(places)

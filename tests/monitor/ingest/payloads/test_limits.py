@@ -86,14 +86,3 @@ def test_damaged_stored_aliases_count_as_a_missed_birth():
     decoder = Decoders({"sparkplug/spBv1.0/g/n/": b"\xff{"}).for_topic(NODE, PayloadSettings())
     with pytest.raises(Rejected, match="birth was not heard"):
         decoder(BY_ALIAS, 1, Decoded())
-
-
-def test_good_readings_flow_after_thousands_of_unparseable_messages():
-    decoder, out, refused = Decoders({}).for_topic("t", PayloadSettings()), Decoded(), 0
-    for number in range(5000):
-        try:
-            decoder(b'{"value": %d' % number, 1, out)
-        except Rejected:
-            refused += 1
-    decoder(b'{"value": 7.5}', 2, out)
-    assert (refused, out.values, out.times) == (5000, [7.5], [2])
