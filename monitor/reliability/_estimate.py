@@ -116,4 +116,4 @@ def format_time(time: Estimate | float, unit: str) -> str:
 
 
 def format_count(count: float, noun: str) -> str:
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+    return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"

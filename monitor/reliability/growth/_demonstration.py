@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from monitor.errors import InputError
-from monitor.reliability._estimate import tail
+from monitor.reliability._estimate import Floats, tail
 
 _PLANS = 6
 
@@ -32,6 +34,10 @@ class Demonstration:
     """The time still needed if nothing more fails."""
     plans: tuple[Plan, ...]
     """For the failures so far, and for each of the next few."""
+
+    def shown_by(self, operating_times: Floats, failures: ArrayLike) -> Floats:
+        """The MTBF that other times and counts of failures would show."""
+        return np.asarray(operating_times / special.gammaincinv(np.add(failures, 1), self.confidence))
 
 
 def demonstrate(

@@ -76,6 +76,11 @@ class LifeAnalysis:
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @property
+    def fit_warnings(self) -> tuple[str, ...]:
+        """Those of the warnings that bear on the fitted distributions and curves."""
+        return tuple(_fit_warnings(self))
+
 
 def analyse_life(
     data: LifeData, questions: LifeQuestions | None = None, *, confidence: float = 0.9, unit: str = ""
@@ -127,7 +132,11 @@ def analyse_life(
         log_rank=if_possible(log_rank, list(asked.groups.values())) if asked.groups else None,
     )
     findings = (*_findings(result), *_answers(result, asked))
-    return replace(result, findings=findings, warnings=(*_warnings(result), *_unanswered(result, asked)))
+    return replace(
+        result,
+        findings=findings,
+        warnings=(*_rate_warnings(result), *result.fit_warnings, *_unanswered(result, asked)),
+    )
 
 
 def _findings(result: LifeAnalysis) -> Iterator[str]:
@@ -185,7 +194,13 @@ def _answers(result: LifeAnalysis, asked: LifeQuestions) -> Iterator[str]:
         yield f"The {len(asked.groups)} groups {verdict} in their lives (log-rank test, {test})."
 
 
-def _warnings(result: LifeAnalysis) -> Iterator[str]:
+def _rate_warnings(result: LifeAnalysis) -> Iterator[str]:
+    tests = result.weibull_against_exponential, result.constant_rate
+    if test := next((each for each in tests if each and each.rejects), None):
+        yield f"The failure rate is not constant ({test}), so the MTBF and forecasts from it mislead."
+
+
+def _fit_warnings(result: LifeAnalysis) -> Iterator[str]:
     data, weibull = result.data, result.weibull
     if not data.failures:
         yield "There are no failures, so no distribution can be fitted and only a lower bound is known."
@@ -193,9 +208,6 @@ def _warnings(result: LifeAnalysis) -> Iterator[str]:
         yield "No Weibull fit: the failures are too few or too alike in age to determine its shape."
     elif data.failures < _FEW_FAILURES:
         yield f"With only {format_count(data.failures, 'failure')}, the intervals are somewhat too narrow."
-    tests = result.weibull_against_exponential, result.constant_rate
-    if test := next((each for each in tests if each and each.rejects), None):
-        yield f"The failure rate is not constant ({test}), so the MTBF and forecasts from it mislead."
     if weibull:
         best = result.fits[0]
         if weibull.aic - best.aic > _CLEARLY_BETTER:

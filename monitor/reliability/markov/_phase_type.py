@@ -100,7 +100,7 @@ def fit_phase_type(data: LifeData, phases: int = 4) -> PhaseFit:
         ]
         found = build(min(searches, key=lambda search: search.fun).x)
         height = exact(found)
-        return PhaseFit(found, height, 2 * (2 * size - 1) - 2 * height)
+        return PhaseFit(found, height, 2 * (3 * size - 1) - 2 * height)  # a branch's length is fitted too
 
     layouts = (
         layout

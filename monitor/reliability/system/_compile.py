@@ -27,7 +27,7 @@ _Logic: TypeAlias = "bool | Block | tuple[int, tuple[_Logic, ...]]"  # a tuple i
 def compile_system(system: Block) -> Diagram:
     builder = _Builder(system)
     root = builder.slot(system)
-    nodes = np.concatenate([np.empty((0, 3), np.int32), *builder.rows])
+    nodes = np.concatenate([np.empty((0, 3), np.uint32), *builder.rows])
     return Diagram(builder.parts, nodes, root, builder.constants)
 
 
@@ -37,7 +37,7 @@ class _Builder:
         self._within: dict[Block, set[Block]] = {}
         self._survey(system)
         self.parts = tuple(each for each in self._within if isinstance(each, Part))
-        self.rows: list[NDArray[np.int32]] = []
+        self.rows: list[NDArray[np.uint32]] = []
         self.constants: dict[int, float] = {}
         self._slots: dict[Block, int] = {part: FIRST_PART + place for place, part in enumerate(self.parts)}
         self._size = FIRST_PART + len(self.parts)
@@ -71,7 +71,7 @@ class _Builder:
 
     def _add(self, rows: ArrayLike) -> int:
         """Append nodes, and give the first one's slot."""
-        self.rows.append(np.asarray(rows, np.int32).reshape(-1, 3))
+        self.rows.append(np.asarray(rows, np.uint32).reshape(-1, 3))
         self._size += len(self.rows[-1])
         return self._size - len(self.rows[-1])
 
@@ -152,9 +152,9 @@ class _Builder:
                 moves.append(places[following])
             if self._size + len(states) * len(slots) > _MOST_NODES:
                 raise InputError(_TOO_LARGE)
-        targets = np.array(moves, np.int32).reshape(-1, 2)
-        layers = np.empty((len(slots), len(states), 3), np.int32)  # the last member's comes first
-        layers[:, :, 0] = slots[::-1].astype(np.int32)[:, [pick(state) for state in states]]
+        targets = np.array(moves, np.uint32).reshape(-1, 2)
+        layers = np.empty((len(slots), len(states), 3), np.uint32)  # the last member's comes first
+        layers[:, :, 0] = slots[::-1].astype(np.uint32)[:, [pick(state) for state in states]]
         layers[0, :, 1:] = np.array([outcome(state) for state in states])[targets]
         layers[1:, :, 1:] = self._size + len(states) * np.arange(len(slots) - 1)[:, None, None] + targets
         return self._add(layers) + len(states) * (len(slots) - 1)

@@ -18,7 +18,7 @@ from monitor.reliability.system._model import Part
 
 FAILED, WORKS, IMPOSSIBLE = 0, 1, 2
 FIRST_PART = 3
-RESCALE = -1
+RESCALE = IMPOSSIBLE  # a node that asks this brings the chances of what follows to a total of 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Diagram:
     """The slots are the three outcomes, the parts, and then the nodes, which refer to earlier slots only."""
 
     parts: tuple[Part, ...]
-    nodes: NDArray[np.int32]
+    nodes: NDArray[np.uint32]
     """Rows of (the slot asked, the slot that follows if it works, the slot that follows if not)."""
     root: int
     constants: dict[int, float]
@@ -51,7 +51,7 @@ class Diagram:
         base, nodes = 2 ** (size + 1), [0] * len(self.nodes)
         ups, downs = [0, 1, 0, *[base] * size, *nodes], [1, 0, 0, *[1] * size, *nodes]
         rise: Any = _rise
-        rise.py_func(self.nodes.tolist(), ups, downs)
+        rise.py_func(self.nodes, ups, downs)
         shares = [Fraction(ups[self.root] // base**k % base, math.comb(size, k)) for k in range(size + 1)]
         return tuple(float(shares[k] - shares[k - 1]) for k in range(size, 0, -1))
 
@@ -69,7 +69,7 @@ class Diagram:
 def _rise(nodes: Any, ups: Any, downs: Any) -> None:
     first = len(ups) - len(nodes)
     for node in range(len(nodes)):
-        asked, yes, no = nodes[node]
+        asked, yes, no = nodes[node, 0], nodes[node, 1], nodes[node, 2]
         if asked == RESCALE:
             total = ups[yes] + downs[yes]
             up, down = ups[yes] / total, downs[yes] / total
@@ -82,11 +82,11 @@ def _rise(nodes: Any, ups: Any, downs: Any) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _pass_back(nodes: NDArray[np.int32], ups: Floats, downs: Floats, weights: Floats) -> None:
+def _pass_back(nodes: NDArray[np.uint32], ups: Floats, downs: Floats, weights: Floats) -> None:
     """Give each slot the derivative of the system's chance to work with respect to its own."""
     first = len(ups) - len(nodes)
     for node in range(len(nodes) - 1, -1, -1):
-        asked, yes, no = nodes[node]
+        asked, yes, no = nodes[node, 0], nodes[node, 1], nodes[node, 2]
         weight = weights[first + node]
         if weight > 1e-290:
             weights[yes] += weight * ups[asked]

@@ -1,0 +1,31 @@
+"""The flags that several reliability commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.errors import InputError
+
+
+def column(name: str, text: str, metavar: str = "COLUMN") -> object:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading the file")
+
+
+Age = Annotated[str | None, column("--time", "The column of ages, in any unit.")]
+Event = Annotated[str | None, column("--event", "The column that says which rows are failures.")]
+Failed = Annotated[str | None, column("--failed", "The values of that column that mean a failure.", "A,B")]
+Count = Annotated[str | None, column("--count", "The column that says how many a row stands for.")]
+Entry = Annotated[str | None, column("--entry", "The column of ages at which watching began.")]
+Confidence = Annotated[float, typer.Option(help="Of every interval.")]
+Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def words(listed: str | None) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, (listed or "").split(","))))
+
+
+def check_confidence(confidence: float) -> None:
+    if not 0.5 <= confidence <= 0.9999:
+        raise InputError(f"--confidence must be from 0.5 to 0.9999, e.g. 0.9, not {confidence:g}.")

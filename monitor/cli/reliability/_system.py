@@ -1,0 +1,45 @@
+"""`linewatch reliability system`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.reliability import _flags as flags
+from monitor.cli.reliability._output import print_json, print_table, print_words
+
+_MOST_ROWS = 15
+
+
+def system(
+    file: Annotated[Path, typer.Argument(help="The system's parts and structure, in TOML.")],
+    mission: Annotated[float | None, typer.Option(help="How long it must last. Overrides the file.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Work out a system's reliability and availability from its parts, and which part matters most."""
+    from monitor.reliability import format_number
+    from monitor.reliability.files import read_system
+    from monitor.reliability.records import record
+    from monitor.reliability.system import analyse_system
+
+    model = read_system(file)
+    result = analyse_system(
+        model.system,
+        mission=model.mission if mission is None else mission,
+        parts_rest_while_down=model.parts_rest_while_down,
+        unit=model.unit,
+    )
+    if as_json:
+        print_json(record(result) | {"unit": model.unit}, model.notes)
+        return
+    print_words(result.findings, result.warnings, model.notes)
+    print_table(
+        ("Part", "Criticality", "Birnbaum", "Structural"),
+        ((row.part, row.criticality, row.birnbaum, row.structural) for row in result.importance[:_MOST_ROWS]),
+    )
+    if len(result.importance) > _MOST_ROWS:
+        typer.echo(f"--json lists all {result.parts:,} parts.")
+    elif result.signature:
+        typer.echo(
+            f"\nSignature, from the first failure on: {', '.join(map(format_number, result.signature))}"
+        )
