@@ -138,7 +138,22 @@ def _designed_limits(
         low, high = min(low, float(np.nanmin(seen)) - margin), max(high, float(np.nanmax(seen)) + margin)
     level = _level_limits(baseline, points, budget / _SHARE) if guarded else UNLIMITED
     spread = (-math.inf, _spread_limit(spreads, plan, budget / _SHARE)) if grouped else UNLIMITED
+    baseline = replace(baseline, gain=baseline.gain / _model_margin(baseline, scheme.ewma_weight, budget))
     return Limits(plan, baseline, scheme, (low, high), level, spread)
+
+
+def _model_margin(baseline: Baseline, weight: float, budget: float) -> float:
+    """How much wider the EWMA and CUSUM must be, given that the model's coefficients are estimates.
+
+    An error in the pull leaves some memory in the residuals, which scales their averages. That is
+    allowed for as an error in σ would be: by Student's quantile in place of the normal one.
+    """
+    if not baseline.coefficients:
+        return 1.0
+    pull_error = baseline.residual_sigma / baseline.sigma / math.sqrt(baseline.size)
+    scale_error = pull_error / (baseline.pull + weight)
+    chance = min(1 / (weight * budget) / 2, 0.05)
+    return float(stdtrit(max(0.5 / scale_error**2, LEAST_POINTS), chance) / ndtri(chance))
 
 
 def _on_grid(value: float, per_decade: int) -> float:

@@ -60,7 +60,7 @@ class Limits:
         track["scores"] = baseline.gain * (SCORES - baseline.offset)
         track["residual_low"], track["residual_high"] = self.residual
         track["level_low"], track["level_high"] = self.level
-        track["level_return"], track["level_rest"] = (0.55, 0.15) if baseline.stationary else (0.9, 0.9)
+        track["level_return"], track["level_rest"] = self._way_back()
         track["spread_low"], track["spread_high"] = self.spread
         track["ewma_weight"] = scheme.ewma_weight
         track["ewma_width"] = ewma_width(scheme.ewma_weight, scheme.ewma_limit)
@@ -71,3 +71,12 @@ class Limits:
         points = _TEXTBOOK_BUDGET if self.plan.textbook else self.budget / (self.hold * self.plan.subgroup)
         horizon = round(min(_HORIZON * points, _LONGEST_HORIZON))
         track["horizon"], track["least_quiet"] = horizon, min(max(round(horizon / 8), 2), 12)
+
+    def _way_back(self) -> tuple[float, float]:
+        """The shares of the way to a level limit within which an alarm can end: usually, and once crossed."""
+        baseline = self.baseline
+        if self.level == UNLIMITED or not baseline.stationary:
+            return 0.9, 0.9
+        # A long budget puts the limits far out, and a step that stops short of them is still not over.
+        width = min(baseline.centre - self.level[0], self.level[1] - baseline.centre) / baseline.sigma
+        return min(0.55, 2.2 / width), min(0.15, 0.6 / width)

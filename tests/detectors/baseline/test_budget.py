@@ -78,3 +78,10 @@ def test_subgroups_counts_and_held_values_keep_the_budget(plan, draw):
     got = measure([np.split(draw(random, 5000).astype(float), [1000]) for _ in range(30)], plan)
     assert 0.5 <= got.rate <= 1.5
     assert got.caught >= 0.9
+
+
+def test_a_long_budget_allows_for_the_error_of_the_model():
+    alarms = 0
+    for baseline, watched in generated("AR(1) 0.95", 500, 20_000, sensors=150):
+        alarms += len(watch(learn(baseline, Plan(300_000)), watched).alarms)
+    assert alarms <= 2 * 10
