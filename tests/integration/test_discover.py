@@ -228,12 +228,18 @@ def test_a_rise_alone_does_not_make_a_counter(tmp_path):
     assert '# match = "*/heat"' in text
 
 
+def test_two_rises_of_a_count_only_earn_a_suggestion(tmp_path):
+    _, written, text = proposed(tmp_path, [("p/dust_count", value) for value in "359"])
+    assert not written.sensor("p/dust_count").counter
+    assert '# match = "p/dust_count"' in text
+
+
 LETTERS = st.text("a/\"'\\\n\x7f\x85 [*=č😀", min_size=1, max_size=5)
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(LETTERS, LETTERS)
 def test_any_names_give_a_file_that_loads_and_covers_them(tmp_path, topic, key):
-    messages = [(topic, json.dumps({f"{key}total": n, "ts": NOW // 10**9 + 3600})) for n in range(3)]
+    messages = [(topic, json.dumps({f"{key}total": n, "ts": NOW // 10**9 + 3600})) for n in range(6)]
     _, written, _ = proposed(tmp_path, messages)
     assert any(matches(pattern, topic) for pattern in written.subscriptions)

@@ -12,6 +12,7 @@ from monitor.settings import MqttSettings, matches
 _MAX_TABLES = 200
 _LISTED = 8
 _QUARTER_HOUR = 900
+_NO_ACCIDENT = 5  # rises in a row, which independent noise gives once in 720 times
 _COUNTER_NAME = re.compile(r"total|count|energy|uptime|runtime|wh\b|cycles|pulses", re.I)
 
 _REST = """
@@ -128,9 +129,8 @@ def _counters(pattern: str, sensors: dict[str, HeardSensor]) -> Iterator[str]:
     doubtful = 0
     for field, alike in by_field.items():
         is_named = _COUNTER_NAME.search(field)
-        rising = [
-            name for name, one in alike.items() if not one.falls and one.rises >= (2 if is_named else 8)
-        ]
+        rises = {name: one.rises for name, one in alike.items() if not one.falls}
+        rising = [name for name in rises if rises[name] >= (1 if is_named else 2 * _NO_ACCIDENT)]
         if rising and len(alike) > 1 and field not in alike and not any(one.falls for one in alike.values()):
             rising = [f"*/{field}"]
         for match in rising:
@@ -140,7 +140,7 @@ def _counters(pattern: str, sensors: dict[str, HeardSensor]) -> Iterator[str]:
                 f"match = {_quoted(match)}",
                 "counter = true",
             ]
-            if is_named:
+            if is_named and rises.get(match, max(rises.values())) >= _NO_ACCIDENT:
                 yield "\n# This only rose, and is named like a running total, so its rate is watched."
                 yield from table
             elif (doubtful := doubtful + 1) <= _LISTED:
