@@ -109,8 +109,7 @@ def _figures(figures: Indicators) -> tuple[_Cell, ...]:
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
     head = "".join(f'<th scope="col">{escape(each)}</th>' for each in headings)
-    body = "
-".join(
+    body = "\n".join(
         f'<tr><th scope="row">{_text(name)}</th><td>{"</td><td>".join(map(_text, cells))}</td></tr>'
         for name, *cells in rows
     )

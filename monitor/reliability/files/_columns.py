@@ -97,9 +97,8 @@ class Columns:
         left = [place for place in self.unused() if self.table.header[place] or len(self.table.names) == 1]
         ages = [place for place in left if set(plain(self.table.header[place]).split()) & set(TIME)]
         if given is None and len(ages or left) != 1:
-            raise self.table.error(
-                f"which column holds the times? Give --time: {', '.join(self.table.names)}."
-            )
+            question = f"which column holds the times? Give --time: {', '.join(self.table.names)}."
+            raise self.table.error(" ".join([question, *self.table.notes]))
         place = (ages or left)[0] if given is None else self.table.index(given, "--time")
         self._taken.add(place)
         return place
@@ -144,12 +143,15 @@ class Columns:
         return next((_UNITS[word] for word in plain(self.table.header[column]).split() if word in _UNITS), "")
 
     def text(self, column: int) -> list[str]:
-        return [cell for cells in self._batches for cell in cells.text(column)]
+        """Without the differences that nobody can see, which would make two machines of one."""
+        written = [cell for cells in self._batches for cell in cells.text(column)]
+        tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(written)}
+        return [tidy[cell] for cell in written]
 
     def numbers(self, column: int, *, empty: float | None = None) -> Floats:
         """A cell that holds no number is an error, unless `empty` says what an empty one stands for."""
         values = np.concatenate([self.table.numbers(cells, column) for cells in self._batches])
-        text = self.text(column)
+        text = [] if np.isfinite(values).all() else self.text(column)
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
             is_endless = empty == np.inf and text[row].lower().lstrip("+") in ("inf", "infinity", "∞")
             if empty is None or not (is_endless or plain(text[row]) in ("", "na", "n a", "nan", "null")):

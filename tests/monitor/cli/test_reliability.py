@@ -113,6 +113,7 @@ def test_growth_matches_mil_hdbk_189_and_draws(datasets, tmp_path):
         ("n,hours|1,10|2,30|3,30|4,70|5,120", "--until 100"),
         ("hours,count|10,1|30,2|70,1", "--until 100"),
         ("time between failures|10|20|0|40", "--until 100"),
+        ("unit,hours|a b,10|a\u00a0b,30|a  b,30|a b,70", "--until 100"),
         ("gap|10|20|0|40", "--until 100 --between"),
         ("machine,days,event|m,0,Start|m,10,repair|m,30,repair|m,30,repair|m,70,repair|m,100,End", ""),
         ("hours,class|10,|30,systematic|30,residual|50,secondary|70,", "--until 100"),
