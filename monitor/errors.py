@@ -1,5 +1,9 @@
-"""Errors that the user can mend."""
+"""Errors that the user can mend, and so sees without a traceback."""
 
 
 class InputError(Exception):
     """Bad input. The message names the cause and the fix; commands print it alone and exit with status 2."""
+
+
+class SinkError(Exception):
+    """A server cannot be reached or refuses, for now. The message names the cause, and no secret."""

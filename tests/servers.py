@@ -91,7 +91,8 @@ class InfluxDB(Server):
 
     def arguments(self):
         (self.folder / "influxdb.conf").write_text(
-            f'reporting-enabled = false\nreporting-disabled = true\nbind-address = "127.0.0.1:{free_port()}"\n'
+            f"reporting-enabled = false\nreporting-disabled = true\n"
+            f'bind-address = "127.0.0.1:{free_port()}"\n'
             f'[meta]\ndir = "{self.folder}/meta"\n'
             f'[data]\ndir = "{self.folder}/data"\nwal-dir = "{self.folder}/wal"\nquery-log-enabled = false\n'
             "max-values-per-tag = 0\n[monitor]\nstore-enabled = false\n"

@@ -5,6 +5,7 @@ stream was cut into batches. So the live service, replay and recovery from a cra
 """
 
 from monitor.engine._charts import PAUSED
-from monitor.engine._engine import Engine, mode_key
+from monitor.engine._engine import Engine, mode_key, warm_up
+from monitor.engine._sensors import settings_text
 
-__all__ = ["PAUSED", "Engine", "mode_key"]
+__all__ = ["PAUSED", "Engine", "mode_key", "settings_text", "warm_up"]

@@ -167,6 +167,12 @@ class Charts(msgspec.Struct, dict=True):
             self.bank[index] = np.zeros((), TRACK)
             self._install(index)
 
+    def start_afresh(self) -> None:
+        self.bank = np.zeros_like(self.bank)
+        for index, track in enumerate(self.tracks):
+            track.alarms, track.witnesses = 0, []
+            self._install(index)
+
     def _jobs(self, index: int) -> Iterator[FitLimits]:
         track = self.tracks[index]
         name, plan = self._sensors.names[track.sensor], plan_for(self._sensors.settings(track.sensor))

@@ -85,6 +85,10 @@ class Engine(msgspec.Struct):
                 self.charts.fail(happening, output)
             case inputs.FinishBaselines():
                 self.charts.finish_baselines(output)
+            case inputs.NewRecording():
+                self.book = AlarmBook(events=output.events)
+                self.sensors.start_afresh()
+                self.charts.start_afresh()
             case inputs.Action():
                 self._act(happening, output)
             case _:
@@ -180,6 +184,13 @@ class Engine(msgspec.Struct):
 
     def _end(self, sensor: int, kind: Kind, now: int, why: str) -> None:
         self.book.clear(self.sensors.names[sensor], kind, now, why=why)
+
+
+def warm_up() -> None:
+    """Load the kernels, or compile them, so that the first reading does not wait for that."""
+    time = np.zeros(1, np.int64)
+    reading = inputs.Readings(np.zeros(1, np.int32), time, np.zeros(1), np.zeros(1, np.uint8), time)
+    Engine().step([inputs.Declare(0, ["any"], ["any"], "{}"), reading])
 
 
 def mode_key(topic: str, field: str | None) -> str:

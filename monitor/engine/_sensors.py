@@ -22,6 +22,12 @@ from monitor.settings import SensorSettings
 parse_settings = lru_cache(maxsize=4096)(SensorSettings.model_validate_json)
 
 
+@lru_cache(maxsize=4096)
+def settings_text(settings: SensorSettings) -> str:
+    """Settings as `Declare` carries them."""
+    return settings.model_dump_json(exclude_defaults=True)
+
+
 @dataclass(frozen=True)
 class Batch:
     """Readings on their way through the detectors."""
@@ -66,6 +72,11 @@ class Sensors(msgspec.Struct, dict=True):
     def settings(self, sensor: int) -> SensorSettings:
         return parse_settings(self.profiles[self.profile[sensor]])
 
+    def declared(self, name: str) -> str | None:
+        """A sensor's settings as text; None if it is unknown or retired."""
+        sensor = self.index.get(name)
+        return None if sensor is None or sensor in self.retired else self.profiles[self.profile[sensor]]
+
     def declare(self, name: str, topic: str, profile: str) -> int:
         if profile not in self.profiles:
             self.profiles.append(profile)
@@ -91,6 +102,11 @@ class Sensors(msgspec.Struct, dict=True):
         fixed["deadband"] = math.nan if settings.deadband is None else settings.deadband
         fixed["on_delay"], fixed["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
         return sensor
+
+    def start_afresh(self) -> None:
+        self.gates = np.zeros_like(self.gates)
+        for name, topic, profile in zip(self.names, self.topics, self.profile, strict=True):
+            self.declare(name, topic, self.profiles[profile])
 
     def retire(self, sensor: int) -> None:
         self.retired.add(sensor)

@@ -89,6 +89,10 @@ class FinishBaselines(_Input, frozen=True):
     """Sensors that hold enough to learn from do so now."""
 
 
+class NewRecording(_Input, frozen=True):
+    """What follows has no bearing in time on what went before. Only what was learned is kept."""
+
+
 class Action(_Input, frozen=True):
     """What an operator does. The first three act on an alarm's id, the others on a sensor's name."""
 
@@ -100,4 +104,16 @@ class Action(_Input, frozen=True):
     until: int = 0
 
 
-Input = Readings | Declare | Tick | Link | Trouble | Mode | NewLimits | FitFailed | FinishBaselines | Action
+Input = (
+    Readings
+    | Declare
+    | Tick
+    | Link
+    | Trouble
+    | Mode
+    | NewLimits
+    | FitFailed
+    | FinishBaselines
+    | NewRecording
+    | Action
+)

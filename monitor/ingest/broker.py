@@ -40,10 +40,12 @@ def make_client(
     )
     client.connect_timeout = _PATIENCE
     if settings.username is not None:
-        client.username_pw_set(settings.username, settings.password and settings.password.get_secret_value())
+        client.username_pw_set(
+            settings.username, settings.password.get_secret_value() if settings.password else None
+        )
     if settings.tls:
         files = (settings.ca_file, settings.cert_file, settings.key_file)
-        authority, certificate, key = (file and str(file) for file in files)
+        authority, certificate, key = (str(file) if file else None for file in files)
         client.tls_set(authority, certificate, key, keyfile_password="")  # or OpenSSL asks on the terminal
     return client
 
@@ -98,6 +100,21 @@ class Dialler:
             )
         kind = _VersionRefused if answers[0] == "Unsupported protocol version" else BrokerError
         raise kind(f"{settings.url} refused the connection: {answers[0]}.")
+
+
+def try_broker(settings: MqttSettings, client_id: str, filters: list[str]) -> Version:
+    """Connect and subscribe, in a session that is not kept. Gives the protocol's version."""
+    client, answers = Dialler(settings, client_id).connect(), list[Any]()
+    client.on_subscribe = lambda client, data, mid, reasons, properties: answers.extend(reasons)
+    client.subscribe([(one, 1) for one in filters])
+    deadline = time.monotonic() + _PATIENCE
+    while not answers and time.monotonic() < deadline and not client.loop(0.2):
+        pass
+    client.disconnect()
+    if not answers or any(reason.is_failure for reason in answers):
+        refused = [one for one, reason in zip(filters, answers, strict=False) if reason.is_failure]
+        raise BrokerError(f"{settings.url} refused the subscription to {', '.join(refused or filters)}.")
+    return "5" if client.protocol == paho.MQTTv5 else "3.1.1"
 
 
 def hang_up(client: paho.Client) -> None:

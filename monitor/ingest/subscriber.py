@@ -5,6 +5,7 @@ message and its acknowledgement, more than all the rest of Linewatch. So PUBLISH
 stream here, a socketful at a time, and paho gets the others. That takes two of its private methods.
 """
 
+import logging
 import select
 import ssl
 import time
@@ -20,6 +21,7 @@ Message = tuple[bytes, bytes, int]  # topic, payload, and whether it is the brok
 
 _LARGEST_BATCH = 1 << 19
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+_log = logging.getLogger("linewatch")
 _PUBLISH, _PUBACK = 0x30, b"\x40\x02"
 
 
@@ -55,7 +57,7 @@ class Subscriber:
         try:
             return self._receive(client, timeout)
         except (OSError, BrokerError) as error:
-            self.drop(f"Lost the connection to {self._url}: {getattr(error, 'strerror', None) or error}.")
+            self._fail(f"Lost the connection to {self._url}: {getattr(error, 'strerror', None) or error}.")
             return []
 
     def acknowledge(self) -> None:
@@ -85,6 +87,11 @@ class Subscriber:
             self._client.disconnect()
         self.drop("Stopped.")
 
+    def _fail(self, problem: str) -> None:
+        if problem != self.problem:
+            _log.warning("%s Trying again.", problem)
+        self.drop(problem)
+
     def _connect(self, timeout: float) -> paho.Client | None:
         if (wait := self._next_attempt - time.monotonic()) > 0:
             time.sleep(min(wait, timeout))
@@ -92,7 +99,7 @@ class Subscriber:
         try:
             self._client = client = self._dialler.connect()
         except BrokerError as error:
-            self.drop(str(error))
+            self._fail(str(error))
             return None
         self._connected_at, self._more = time.monotonic(), True
         self._subscribe(client)

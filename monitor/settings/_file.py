@@ -39,7 +39,7 @@ class RecalibrationSettings(Table):
 class Settings(Table):
     mqtt: MqttSettings
     influxdb: InfluxSettings | None = None
-    storage: StorageSettings = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    storage: StorageSettings = Field(default={}, validate_default=True)
     http: HttpSettings = HttpSettings()
     recalibration: RecalibrationSettings = RecalibrationSettings()
     defaults: Defaults = Defaults()

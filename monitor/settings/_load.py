@@ -40,7 +40,8 @@ def load_settings(path: Path) -> Settings:
             raise InputError(f"{path}: sensors[{place}]: {first_problem(error)}") from None
         if table.match and (keys := sorted(table.model_fields_set & set(PayloadSettings.model_fields))):
             raise InputError(
-                f"{path}: sensors[{place}].{keys[0]}: holds for a whole message. Move it to a table without match."
+                f"{path}: sensors[{place}].{keys[0]}: holds for a whole message. "
+                "Move it to a table without match."
             )
     return settings
 

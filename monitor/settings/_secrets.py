@@ -23,11 +23,11 @@ def _secret(value: object, info: ValidationInfo) -> object:
     match value:
         case str() | SecretStr():
             return value
-        case {"env": str(name)} if len(value) == 1:
+        case {"env": str(name), **others} if not others:
             if not os.environ.get(name):
                 raise ValueError(f"the environment variable {name} is not set. Set it before starting.")
             return os.environ[name]
-        case {"file": str(name)} if len(value) == 1:
+        case {"file": str(name), **others} if not others:
             path = _existing(_beside_settings(Path(name), info))
             try:
                 return path.read_text("utf-8-sig").strip()

@@ -85,7 +85,7 @@ class SensorSettings(Table):
     watch: bool = True
     """False turns the statistical charts off. Readings are still stored, and fixed limits still hold."""
     false_alarm_every: Annotated[float | str, PlainValidator(_budget)] | None = None
-    """The budget for all charts together: a duration, or readings. Unset, 30 days but at least 370 readings."""
+    """For all charts together: a duration, or readings. Unset, 30 days but at least 370 readings."""
     drift: Annotated[float | str, PlainValidator(_drift)] | None = None
     """The drift to see soonest: in the sensor's unit per time, as `"0.5/h"`, or in σ per reading."""
     baseline: Annotated[float | str, PlainValidator(_baseline)] = 500.0
@@ -135,7 +135,7 @@ class SensorSettings(Table):
     off_delay: Duration = 0.0
     """How long it must be gone for the alarm to clear."""
     stale_after: Annotated[str, PlainValidator(_stale_after)] = "auto"
-    """Silence that raises `stale`: a duration, `"never"`, or five times the longest pause and at least 1 min."""
+    """Silence that raises `stale`, or `"never"`. Auto is five times the longest pause, at least 1 min."""
     spec_low: float | None = None
     """A specification limit, for Cp, Cpk, Pp and Ppk. It raises no alarm."""
     spec_high: float | None = None

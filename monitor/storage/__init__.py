@@ -1,8 +1,19 @@
 """The data folder: the journal, what follows from it, and the embedded history."""
 
 from monitor.storage._archive import Archive
+from monitor.storage._backup import back_up
 from monitor.storage._folder import DataFolder, FolderInUse
 from monitor.storage._history import EARLIEST, LATEST, History
 from monitor.storage._outbox import Outbox, Stream
 
-__all__ = ["EARLIEST", "LATEST", "Archive", "DataFolder", "FolderInUse", "History", "Outbox", "Stream"]
+__all__ = [
+    "EARLIEST",
+    "LATEST",
+    "Archive",
+    "DataFolder",
+    "FolderInUse",
+    "History",
+    "Outbox",
+    "Stream",
+    "back_up",
+]

@@ -44,20 +44,22 @@ class Database:
 
     @contextmanager
     def scan(self, query: str, arguments: Sequence[object]) -> Iterator[sqlite3.Cursor]:
+        with self.view() as reader, closing(reader.execute(query, arguments)) as rows:
+            yield rows
+
+    @contextmanager
+    def view(self) -> Iterator[sqlite3.Connection]:
+        """The file as of one commit, whatever is written meanwhile."""
         try:
             reader = self._readers.get_nowait()
         except queue.Empty:
             reader = self._connect()
+        reader.execute("BEGIN")
         try:
-            with closing(reader.execute(query, arguments)) as rows:
-                yield rows
+            yield reader
         finally:
+            reader.rollback()
             self._readers.put(reader)
-
-    def copy(self, target: Path) -> None:
-        """A consistent copy, whoever is writing."""
-        with closing(self._connect()) as reader:
-            reader.execute("VACUUM INTO ?", (str(target),))
 
     def close(self) -> None:
         while not self._readers.empty():
@@ -73,7 +75,7 @@ class Database:
         if found > FORMAT:
             self._writer.close()
             raise InputError(
-                f"{self.path}: has format {found}, and this Linewatch reads up to {FORMAT}. Upgrade Linewatch."
+                f"{self.path}: has format {found}, and this Linewatch reads up to {FORMAT}. Upgrade it."
             )
         self._writer.executescript(
             "PRAGMA page_size = 8192; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"

@@ -43,6 +43,9 @@ class DataFolder:
             problem = f"{self.path}: is in use by another Linewatch. Stop that one, or change storage.path."
             raise FolderInUse(problem) from None
 
+    def disown(self) -> None:
+        fcntl.flock(self._lock, fcntl.LOCK_UN)
+
     def close(self) -> None:
         self.database.close()
         os.close(self._lock)

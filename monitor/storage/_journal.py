@@ -1,6 +1,7 @@
 """The engine's inputs and snapshots, from which its state is recovered."""
 
 import logging
+import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
@@ -20,7 +21,8 @@ from monitor.storage.codec import decode, encode
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS inputs (position INTEGER PRIMARY KEY AUTOINCREMENT, record BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS snapshots (
-    position INTEGER, part INTEGER, checksum INTEGER NOT NULL, record BLOB NOT NULL, PRIMARY KEY (position, part));
+    position INTEGER, part INTEGER, checksum INTEGER NOT NULL, record BLOB NOT NULL,
+    PRIMARY KEY (position, part));
 CREATE TABLE IF NOT EXISTS inbox (position INTEGER PRIMARY KEY AUTOINCREMENT, record BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS memory (topic TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (topic, key));
 """
@@ -71,9 +73,10 @@ class Journal:
 
     def recover(self) -> Engine:
         """The engine as the last commit left it. What its inputs gave is stored already."""
-        engine = self._load_snapshot()
-        for happening in _joined(self._tail()):
-            engine.step([happening])
+        with self._database.view() as sql:
+            engine = self._load_snapshot(sql)
+            for happening in _joined(self._tail(sql)):
+                engine.step([happening])
         return engine
 
     def post(self, inputs: Sequence[Input]) -> None:
@@ -92,12 +95,12 @@ class Journal:
     def remembered(self, topic: str) -> dict[str, bytes]:
         return dict(self._database.read("SELECT key, value FROM memory WHERE topic = ?", topic))
 
-    def _load_snapshot(self) -> Engine:
+    def _load_snapshot(self, sql: sqlite3.Connection) -> Engine:
         self._position = self._snapshot_position = self._snapshot_size = self._tail_size = 0
-        positions = self._database.read("SELECT DISTINCT position FROM snapshots ORDER BY position DESC")
+        positions = sql.execute("SELECT DISTINCT position FROM snapshots ORDER BY position DESC").fetchall()
         for (position,) in positions:
             query = "SELECT checksum, record FROM snapshots WHERE position = ? ORDER BY part"
-            checksums, parts = zip(*self._database.read(query, position), strict=True)
+            checksums, parts = zip(*sql.execute(query, (position,)), strict=True)
             record = b"".join(parts)
             try:
                 if zlib.crc32(record) != checksums[0]:
@@ -109,16 +112,15 @@ class Journal:
             self._position = self._snapshot_position = position
             self._snapshot_size = len(record)
             return engine
-        if positions and self._database.read("SELECT min(position) FROM inputs") != [(1,)]:
+        if positions and sql.execute("SELECT min(position) FROM inputs").fetchone() != (1,):
             raise InputError(f"{self._database.path}: every snapshot is damaged. Restore a backup.")
         return Engine()
 
-    def _tail(self) -> Iterator[Input]:
+    def _tail(self, sql: sqlite3.Connection) -> Iterator[Input]:
         query = "SELECT position, record FROM inputs WHERE position > ? ORDER BY position"
-        with self._database.scan(query, (self._position,)) as rows:
-            for self._position, record in rows:
-                self._tail_size += len(record)
-                yield from decode(record, list[Input])
+        for position, record in sql.execute(query, (self._position,)):
+            self._position, self._tail_size = position, self._tail_size + len(record)
+            yield from decode(record, list[Input])
 
 
 def _joined(inputs: Iterable[Input]) -> Iterator[Input]:

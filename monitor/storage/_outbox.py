@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any, Literal
 
 from monitor.alarms import Event
@@ -59,6 +60,12 @@ class Outbox:
         return int(
             self._database.read("SELECT total(length(record)) FROM readings WHERE position > ?", after)[0][0]
         )
+
+    def holds(self, after: int, size: int) -> bool:
+        """Whether at least so many bytes of readings follow a position."""
+        query = "SELECT length(record) FROM readings WHERE position > ?"
+        with self._database.scan(query, (after,)) as rows:
+            return any(total >= size for total in accumulate(length for (length,) in rows))
 
     def cursors(self) -> dict[str, int]:
         return dict(self._database.read("SELECT sink, position FROM cursors"))

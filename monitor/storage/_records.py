@@ -22,8 +22,10 @@ CREATE INDEX IF NOT EXISTS alarms_standing ON alarms (state) WHERE state != 'nor
 CREATE TABLE IF NOT EXISTS versions (
     sensor TEXT, mode TEXT, version INTEGER, reference INTEGER NOT NULL, record BLOB NOT NULL,
     PRIMARY KEY (sensor, mode, version));
-CREATE TABLE IF NOT EXISTS baselines (sensor TEXT, mode TEXT, record BLOB NOT NULL, PRIMARY KEY (sensor, mode));
-CREATE TABLE IF NOT EXISTS proposals (sensor TEXT, mode TEXT, record BLOB NOT NULL, PRIMARY KEY (sensor, mode));
+CREATE TABLE IF NOT EXISTS baselines (
+    sensor TEXT, mode TEXT, version INTEGER, record BLOB NOT NULL, PRIMARY KEY (sensor, mode, version));
+CREATE TABLE IF NOT EXISTS proposals (
+    sensor TEXT, mode TEXT, record BLOB NOT NULL, PRIMARY KEY (sensor, mode));
 """
 _VERSIONS_KEPT = 100  # and every reference
 
@@ -48,7 +50,9 @@ class Records:
             )
             sql.execute("DELETE FROM proposals WHERE sensor = ? AND mode = ?", key)
             if sample is not None and version.reference:
-                sql.execute("REPLACE INTO baselines VALUES (?, ?, ?)", (*key, encode(sample)))
+                sql.execute(
+                    "REPLACE INTO baselines VALUES (?, ?, ?, ?)", (*key, version.version, encode(sample))
+                )
 
     def names(self, start: int = 0) -> list[str]:
         """Sensors' names in the engine's order."""
@@ -78,9 +82,10 @@ class Records:
     def versions(self, sensor: str) -> list[LimitVersion]:
         return self._all(LimitVersion, "versions WHERE sensor = ? ORDER BY mode, version", sensor)
 
-    def baseline(self, sensor: str, mode: str) -> Sample | None:
-        """The readings behind the reference limits."""
-        return next(iter(self._all(Sample, "baselines WHERE sensor = ? AND mode = ?", sensor, mode)), None)
+    def baseline(self, sensor: str, mode: str, version: int = LATEST) -> Sample | None:
+        """The readings behind the reference that a version was held against."""
+        source = "baselines WHERE sensor = ? AND mode = ? AND version <= ? ORDER BY version DESC LIMIT 1"
+        return next(iter(self._all(Sample, source, sensor, mode, version)), None)
 
     def propose(self, proposals: Sequence[Any]) -> None:
         """Each replaces any open proposal for its sensor and mode. New limits withdraw it."""

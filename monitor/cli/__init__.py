@@ -1,0 +1,67 @@
+"""The `linewatch` command. Each command imports its heavy parts itself, so that the others start quickly."""
+
+import sqlite3
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from monitor.cli import (
+    backup,
+    check,
+    design,
+    discover,
+    forecast,
+    importing,
+    inspection,
+    limits,
+    reliability,
+    replay,
+    run,
+)
+from monitor.cli.terminal import printable
+from monitor.errors import InputError, SinkError
+
+__all__ = ["main"]
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(run.demo)
+app.command()(discover.discover)
+app.command()(check.check)
+app.command()(run.run)
+app.command()(replay.replay)
+app.command("import")(importing.import_)
+app.command()(limits.recalibrate)
+app.command()(design.delay)
+app.command()(design.design)
+app.command()(forecast.forecast)
+app.command()(inspection.inspection)
+app.command()(backup.backup)
+app.add_typer(limits.app, name="limits")
+app.add_typer(reliability.app, name="reliability")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"linewatch {version('linewatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Watch a plant's sensors, and raise alarms within a false-alarm budget."""
+
+
+def main() -> None:
+    """Exits with 2 for bad input, and with 1 when something else that it relies on fails."""
+    try:
+        app(prog_name="linewatch")
+    except (InputError, SinkError, sqlite3.DatabaseError, OSError) as error:
+        cause = f"The data folder: {error}." if isinstance(error, sqlite3.DatabaseError) else str(error)
+        print(*map(printable, cause.split("\n")), sep="\n", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,55 @@
+"""Putting a proposal, or an earlier version, in force."""
+
+from monitor.engine import PAUSED, Engine
+from monitor.engine.fitting import plan_for
+from monitor.engine.inputs import NewLimits
+from monitor.errors import InputError
+from monitor.recalibration._proposal import Proposal
+from monitor.storage import DataFolder
+
+
+def approval(
+    engine: Engine, proposal: Proposal, now: int, by: str, why: str, *, as_reference: bool = False
+) -> NewLimits:
+    sensor = engine.sensors.find(proposal.sensor)
+    track = engine.charts.tracks[engine.charts.modes[sensor][proposal.mode]]
+    plan = plan_for(engine.sensors.settings(sensor))
+    if (track.epoch, track.version, plan) != (proposal.epoch, proposal.replaces, proposal.limits.plan):
+        raise InputError(
+            f"{proposal.sensor}: its limits or settings changed since the proposal. Recalibrate again."
+        )
+    reference = as_reference or proposal.current is None
+    return NewLimits(
+        now, proposal.sensor, proposal.mode, track.epoch, proposal.limits, by, why, reference, proposal.sample
+    )
+
+
+def rollback(
+    engine: Engine,
+    folder: DataFolder,
+    name: str,
+    mode: str | None,
+    to: int | None,
+    now: int,
+    by: str,
+    why: str,
+) -> NewLimits:
+    """By default in the present mode, and to the version before the one in force."""
+    sensor = engine.sensors.find(name)
+    index = engine.charts.current(sensor) if mode is None else engine.charts.modes[sensor].get(mode, PAUSED)
+    if index == PAUSED:
+        raise InputError(f"{name} has no limits in {'its present mode' if mode is None else f'mode {mode}'}.")
+    track = engine.charts.tracks[index]
+    versions = {one.version: one for one in folder.records.versions(name) if one.mode == track.mode}
+    to = track.version - bool(track.limits) if to is None else to
+    if to not in versions:
+        raise InputError(f"{name} has no version {to}. It has: {', '.join(map(str, versions)) or 'none'}.")
+    if versions[to].limits.plan != plan_for(engine.sensors.settings(sensor)):
+        raise InputError(
+            f"Version {to} of {name} was made under other settings. Restore those settings instead."
+        )
+    # Going back past a reference brings the earlier one back too.
+    reference = not track.limits or any(one.reference for one in versions.values() if one.version > to)
+    sample = folder.records.baseline(name, track.mode, to) if reference else None
+    why = f"Back to version {to}. {why}".strip()
+    return NewLimits(now, name, track.mode, track.epoch, versions[to].limits, by, why, reference, sample)

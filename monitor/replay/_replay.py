@@ -1,0 +1,165 @@
+"""Feeds a file's readings to an engine, and collects its alarms."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from monitor.alarms import Alarm, AlarmEvent, Notice
+from monitor.engine import Engine, settings_text
+from monitor.engine.fitting import FitLimits
+from monitor.engine.inputs import Declare, FinishBaselines, Input, NewRecording, Readings
+from monitor.engine.outputs import Output
+from monitor.errors import InputError
+from monitor.ingest.tables import Block, FileOptions, SeriesFile
+from monitor.settings import LONGEST_BASELINE, SensorSettings, Settings, WholeSensorSettings, first_problem
+
+_SHORT_FILE = 1000  # rows; of fewer, half are the baseline
+_UNTIMED_BUDGET = 370.0
+_MODE_KEYS = ("mode_topic", "mode_field", "pause_in", "settle")
+
+
+@dataclass
+class ReplayedAlarm:
+    alarm: Alarm
+    row: int
+    cleared_row: int | None = None
+
+
+class Replay:
+    """`overrides` are sensor settings that hold above those of `settings`."""
+
+    def __init__(
+        self, options: FileOptions, settings: Settings | None, overrides: Mapping[str, object]
+    ) -> None:
+        self._options, self._settings, self._overrides = options, settings, dict(overrides)
+        self.engine = Engine()
+        self.listeners: list[Callable[[Output], None]] = []
+        self.verdicts: Counter[str] = Counter()
+        self.notes: list[str] = []
+        self.sensors: list[int] = []  # the engine's number for each of the file's sensors
+        self.rows, self.timed = 0, True
+        self._alarms: dict[str, ReplayedAlarm] = {}
+        self._defaults: dict[str, object] = {"stale_after": "never"}  # a gap in an export is no fault
+
+    @property
+    def alarms(self) -> list[ReplayedAlarm]:
+        position = self.engine.sensors.index
+        return sorted(self._alarms.values(), key=lambda one: (one.row, position.get(one.alarm.sensor, -1)))
+
+    def run(self, path: Path, baseline: int | Path | None) -> Iterator[float]:
+        """Learn from the first rows or from another file, and chart the rest. Yields the share done."""
+        file = SeriesFile(path, self._options)
+        if isinstance(baseline, Path):
+            self._overrides["baseline"] = LONGEST_BASELINE
+            yield from (0.0 for _ in self._learn(SeriesFile(baseline, self._options)))
+        elif baseline is not None:
+            self._overrides["baseline"] = baseline
+        yield from self._play(file, baseline)
+        self.notes += file.notes
+        if not self.verdicts["accepted"]:
+            raise InputError(f"{path}: holds no readings. It needs a column of numbers.")
+        if isinstance(baseline, int) and self.rows <= baseline:
+            raise InputError(
+                f"{path}: has {self.rows:,} rows, so --baseline {baseline} leaves none to chart."
+            )
+        self._require_limits(path, baseline)
+
+    def _learn(self, file: SeriesFile) -> Iterator[float]:
+        listeners, self.listeners = self.listeners, []
+        yield from self._play(file, LONGEST_BASELINE * len(file.names) or None)
+        self._step([FinishBaselines()])
+        self._step([NewRecording()])
+        self.listeners, self.notes = listeners, [f"Baseline: {note}" for note in (*self.notes, *file.notes)]
+        self._alarms.clear()
+        self.verdicts.clear()
+
+    def _play(self, file: SeriesFile, baseline: int | Path | None) -> Iterator[float]:
+        self.sensors, self.timed, self.rows = [], file.timed, 0
+        blocks, head = file.blocks(), []
+        for block in blocks:
+            head.append(block)
+            if block.row[-1] >= _SHORT_FILE or baseline is not None:
+                break
+        else:
+            if head and not self._states_baseline():
+                self._defaults["baseline"] = baseline = max(int(head[-1].row[-1] + 1) // 2, 2)
+        ends = baseline if isinstance(baseline, int) else None
+        for block in chain(head, blocks):
+            self._declare(file.names[len(self.sensors) :])
+            cut = len(block.row) if ends is None else int(np.searchsorted(block.row, ends))
+            self._step([self._readings(block, slice(cut))])
+            if cut < len(block.row):
+                self._step([FinishBaselines(), self._readings(block, slice(cut, None))])
+                ends = None
+            self.rows = int(block.row[-1]) + 1
+            yield block.progress
+
+    def _states_baseline(self) -> bool:
+        tables = (self._settings.defaults, *self._settings.sensors) if self._settings else ()
+        return any("baseline" in table.model_fields_set for table in tables)
+
+    def _readings(self, block: Block, part: slice) -> Readings:
+        sensors, time = np.array(self.sensors, np.int32)[block.sensor[part]], block.time[part]
+        return Readings(
+            sensors, time, block.value[part], np.zeros(len(time), np.uint8), time, block.row[part]
+        )
+
+    def _declare(self, names: list[str]) -> None:
+        known = self.engine.sensors.index
+        for name in names:
+            if name not in known:
+                self._step([Declare(0, [name], [name], settings_text(self._settings_of(name)))])
+            self.sensors.append(known[name])
+
+    def _settings_of(self, name: str) -> SensorSettings:
+        try:
+            stated = self._settings.sensor(name) if self._settings else SensorSettings()
+            keys = {key: getattr(stated, key) for key in stated.model_fields_set if key not in _MODE_KEYS}
+            keys = self._defaults | ({} if self.timed else {"false_alarm_every": _UNTIMED_BUDGET}) | keys
+            keys |= self._overrides
+            if keys.get("centre") is not None:
+                keys.pop("baseline", None)
+            settings = WholeSensorSettings.model_validate(keys)
+        except ValidationError as error:
+            advice = " The file is too short." if "baseline" in self._defaults else ""
+            raise InputError(f"{name}: {first_problem(error)}{advice}") from None
+        for key in ("false_alarm_every", "baseline", "drift"):
+            if not self.timed and isinstance(getattr(settings, key), str):
+                raise InputError(f"The file has no times, so {key} must count readings. Or give --time.")
+        return settings
+
+    def _step(self, inputs: list[Input]) -> None:
+        waiting = deque([inputs])
+        while waiting:
+            output = self.engine.step(waiting.popleft())
+            self.verdicts.update(output.verdicts)
+            for event in output.events:
+                self._collect(event)
+            for listener in self.listeners:
+                listener(output)
+            for job in output.jobs:
+                waiting.append([(replace(job, strict=True) if isinstance(job, FitLimits) else job).run(0)])
+
+    def _collect(self, event: AlarmEvent | Notice) -> None:
+        if isinstance(event, Notice):
+            if event.kind == "clock" and len(self.notes) < 20:
+                self.notes.append(f"{event.sensor}: {event.text}")
+        elif event.event == "raised":
+            self._alarms[event.alarm.id] = ReplayedAlarm(event.alarm, event.row or 0)
+        elif event.event in ("updated", "cleared"):
+            found = self._alarms[event.alarm.id]
+            found.alarm, found.cleared_row = event.alarm, event.row if event.event == "cleared" else None
+
+    def _require_limits(self, path: Path, baseline: int | Path | None) -> None:
+        played = set(self.sensors)
+        tracks = [track for track in self.engine.charts.tracks if track.sensor in played]
+        if tracks and not any(track.limits for track in tracks):
+            cause = "no sensor has enough readings to learn from. Give a shorter --baseline."
+            if isinstance(baseline, Path):
+                cause = f"none of its sensors has enough readings in {baseline}. Compare the columns' names."
+            raise InputError(f"{path}: {next((track.problem for track in tracks if track.problem), cause)}")

@@ -1,0 +1,109 @@
+"""The engine and its journal, kept in step."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from monitor.engine.fitting import FitLimits
+from monitor.engine.inputs import Action, Input
+from monitor.engine.outputs import Job, Output
+from monitor.errors import InputError
+from monitor.storage import DataFolder
+
+_RESERVE = 8 << 20
+_log = logging.getLogger("linewatch")
+
+
+class Halted(Exception):
+    """The engine is ahead of its journal, or broken. A restart recovers it from the journal."""
+
+
+class Core:
+    """Any thread may submit inputs. Hold `lock` to read the engine."""
+
+    def __init__(self, folder: DataFolder) -> None:
+        folder.own()
+        self.folder, self.lock = folder, threading.RLock()
+        self.engine = folder.journal.recover()
+        self.listeners: list[Callable[[Output], None]] = []
+        self.verdicts: Counter[str] = Counter()
+        self.stopping = threading.Event()
+        self.stopping_requested: Callable[[], bool] = self.stopping.is_set
+        self.halted: str | None = None
+        self.stuck: str | None = None  # why the journal takes no commit
+        self._reserve = folder.path / "reserve"
+
+    def submit(
+        self, inputs: Sequence[Input], decoders: Mapping[str, bytes] = {}, inbox: int | None = None
+    ) -> Output:
+        """When this returns, the inputs and their results are on the disk. Submit an action on its own."""
+        with self.lock:
+            if self.halted:
+                raise Halted(self.halted)
+            try:
+                output = self.engine.step(inputs)
+                self._commit(lambda: self.folder.journal.commit(inputs, output, decoders, inbox))
+            except BaseException as error:
+                if not (isinstance(error, InputError) and len(inputs) == 1 and isinstance(inputs[0], Action)):
+                    self.halted = str(error) or type(error).__name__
+                raise
+            self.verdicts.update(output.verdicts)
+            for listener in self.listeners:
+                listener(output)
+            if self.folder.journal.wants_snapshot:
+                self.snapshot()
+        return output
+
+    def snapshot(self) -> None:
+        with self.lock:
+            try:
+                if not self.halted:
+                    self.folder.journal.snapshot(self.engine)
+            except sqlite3.OperationalError as error:
+                _log.warning("No snapshot was stored: %s. The journal holds all that it would.", error)
+
+    def drain_inbox(self) -> None:
+        for position, inputs in self.folder.journal.inbox():
+            try:
+                self.submit(inputs, inbox=position)
+            except InputError as error:
+                _log.warning("A request from the command line was refused: %s", error)
+                self.submit([], inbox=position)
+
+    def complete(self, job: Job) -> Job:
+        """Give a job what it needs from the journal."""
+        if isinstance(job, FitLimits) and job.sample is None:
+            return replace(job, sample=self.folder.records.baseline(job.sensor, job.mode))
+        return job
+
+    def keep_reserve(self) -> None:
+        """Hold some of the disk, to give up when it is full so that the alarm about that can be stored."""
+        if not self._reserve.exists():
+            try:
+                self._reserve.write_bytes(bytes(_RESERVE))
+            except OSError:
+                self._reserve.unlink(missing_ok=True)
+
+    def _commit(self, commit: Callable[[], None]) -> None:
+        while True:
+            try:
+                commit()
+            except sqlite3.OperationalError as error:
+                if self._reserve.exists():
+                    self._reserve.unlink()
+                    continue
+                if not self.stuck:
+                    _log.error(
+                        "The journal cannot be written: %s. Nothing is acknowledged until it can.", error
+                    )
+                self.stuck = f"The journal cannot be written: {error}."
+                if self.stopping_requested():
+                    raise Halted(self.stuck) from None
+                time.sleep(0.5)
+            else:
+                self.stuck = None
+                return

@@ -1,0 +1,189 @@
+"""From a batch of messages to the engine's inputs."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+import numpy as np
+from pydantic import ValidationError
+
+from monitor.engine import mode_key, settings_text
+from monitor.engine.inputs import Declare, Input, Mode, Readings
+from monitor.engine.quality import RETAINED
+from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, decode_text
+from monitor.ingest.subscriber import Message
+from monitor.service._core import Core
+from monitor.service._refusals import Refusals
+from monitor.settings import PayloadSettings, SensorSettings, Settings, first_problem
+from monitor.sinks.mqtt import is_own
+
+
+class _Interruption(Exception):
+    """A message that is no mere reading. What came before it must reach the engine first."""
+
+    def __init__(self, inputs: list[Input]) -> None:
+        self.inputs = inputs
+
+
+class Intake:
+    def __init__(self, core: Core, publish: Callable[[str, bytes], None]) -> None:
+        self._core, self._publish = core, publish
+        self._decoders = Decoders(core.folder.journal.remembered("decoders"))
+        self._routes: dict[bytes, Decoder] = {}
+        self.refusals = Refusals(core.folder)
+        self.messages = 0
+        self.problem: str | None = None
+
+    def configure(self, settings: Settings, now: int) -> None:
+        """Sensors whose settings are the same keep their state, and so do the others where they can."""
+        self._settings, self._routes, self.problem = settings, {}, None
+        with self._core.lock:
+            sensors = self._core.engine.sensors
+            changes = self._declarations(zip(sensors.names, sensors.topics, strict=True), now)
+            if changes:
+                self._core.submit(changes)
+
+    def take(self, messages: list[Message], arrival: int) -> None:
+        """When this returns, the messages may be acknowledged."""
+        routes, out, ends, first = self._routes, Decoded(), list[int](), 0
+        names, problems = out.names, out.problems
+        for topic, payload, retained in messages:
+            start, interruption = len(names), None
+            try:
+                (routes.get(topic) or self._route(topic))(payload, arrival, out)
+            except Rejected as refusal:
+                problems.append(refusal)
+            except _Interruption as found:
+                interruption = found.inputs
+            if retained:
+                out.flags[start:] = [flags | RETAINED for flags in out.flags[start:]]
+            while problems:
+                problem = problems.pop()
+                self.refusals.add(arrival, _text(topic), problem.reason, problem.detail, payload)
+            ends.append(len(names))
+            if interruption:
+                self._submit(out, messages[first : first + len(ends)], ends, arrival, interruption)
+                out, ends, first = Decoded(), [], first + len(ends)
+                names, problems = out.names, out.problems
+        self._submit(out, messages[first:], ends, arrival, [])
+        self.messages += len(messages)
+
+    def _route(self, raw: bytes) -> Decoder:
+        if len(self._routes) > 2 * self._settings.storage.max_sensors:
+            self._routes.clear()
+        topic = _text(raw)
+        decoder: Decoder = _ignore
+        if not is_own(topic, self._settings.mqtt.prefix):
+            if payload := self._payload_settings(topic):
+                decoder = self._decoders.for_topic(topic, payload)
+            if fields := self._settings.mode_topics.get(topic):
+                decoder = self._mode_decoder(topic, fields, _ignore if None in fields else decoder)
+        self._routes[raw] = decoder
+        return decoder
+
+    def _mode_decoder(self, topic: str, fields: set[str | None], readings: Decoder) -> Decoder:
+        def decode(payload: bytes, arrival: int, out: Decoded) -> None:
+            with suppress(Rejected):
+                readings(payload, arrival, out)
+            changes: list[Input] = []
+            for field in sorted(fields, key=str):
+                try:
+                    mode = decode_text(payload, field)
+                except Rejected as refusal:
+                    out.problems.append(Rejected(refusal.reason, f"{mode_key(topic, field)}: {refusal}"))
+                    continue
+                known = self._core.engine.modes.get(topic, {}).get(field or "")
+                if not known or known.mode != mode:
+                    changes.append(Mode(arrival, topic, field, mode))
+            if changes:
+                raise _Interruption(changes)
+
+        return decode
+
+    def _submit(
+        self, out: Decoded, messages: list[Message], ends: list[int], arrival: int, then: list[Input]
+    ) -> None:
+        inputs: list[Input] = []
+        if size := len(out.names):
+            known = self._core.engine.sensors
+            try:
+                sensors = np.fromiter(map(known.index.__getitem__, out.names), np.int32, size)
+                if known.retired and not known.retired.isdisjoint(sensors.tolist()):
+                    raise KeyError
+            except KeyError:
+                sensors = self._discover(out.names, messages, ends, arrival)
+            columns = (
+                sensors,
+                np.fromiter(out.times, np.int64, size),
+                np.fromiter(out.values, np.float64, size),
+                np.frombuffer(bytearray(out.flags), np.uint8),
+                np.full(size, arrival),
+            )
+            if sensors.min() < 0:
+                columns = tuple(column[sensors >= 0] for column in columns)  # type: ignore[assignment]
+            inputs.append(Readings(*columns))
+        if inputs or then or out.remember:
+            self._core.submit([*inputs, *then], out.remember)
+        for topic, payload in out.publish:
+            self._publish(topic, payload)
+
+    def _discover(self, names: list[str], messages: list[Message], ends: list[int], now: int) -> np.ndarray:
+        """Declare the new sensors, and give each reading's sensor; −1 if there is no room for it."""
+        known, most = self._core.engine.sensors, self._settings.storage.max_sensors
+        fresh: dict[str, str] = {}
+        room, refused = most - len(known.names), -1
+        for place, name in enumerate(names):
+            sensor = known.index.get(name)
+            if (sensor is None or sensor in known.retired) and name not in fresh:
+                topic, payload, _ = messages[message := bisect_right(ends, place)]
+                if sensor is not None or room > 0:
+                    fresh[name], room = _text(topic), room - (sensor is None)
+                elif message != refused:
+                    refused, detail = (
+                        message,
+                        f"There are {most:,} sensors already. Raise storage.max_sensors.",
+                    )
+                    self.refusals.add(now, _text(topic), "too-many-sensors", detail, payload)
+        if fresh:
+            self._core.submit(self._declarations(fresh.items(), now))
+        return np.array([known.index.get(name, -1) for name in names], np.int32)
+
+    def _declarations(self, sensors: Iterable[tuple[str, str]], now: int) -> list[Input]:
+        known, groups = self._core.engine.sensors, defaultdict[str | None, list[tuple[str, str]]](list)
+        for name, topic in sensors:
+            wanted = (
+                settings_text(self._sensor_settings(name, topic)) if self._payload_settings(topic) else None
+            )
+            if wanted != known.declared(name):
+                groups[wanted].append((name, topic))
+        return [
+            Declare(now, [name for name, _ in group], [topic for _, topic in group], wanted)
+            for wanted, group in groups.items()
+        ]
+
+    # Tables that are each valid may still clash where their topics cross.
+
+    def _payload_settings(self, topic: str) -> PayloadSettings | None:
+        try:
+            return self._settings.payload(topic)
+        except ValidationError as error:
+            self.problem = f"The tables for {topic} clash, so it is read without them: {first_problem(error)}"
+            return PayloadSettings()
+
+    def _sensor_settings(self, name: str, topic: str) -> SensorSettings:
+        try:
+            return self._settings.sensor(name, topic)
+        except ValidationError as error:
+            self.problem = (
+                f"The tables for {name} clash, so it is watched without them: {first_problem(error)}"
+            )
+            return SensorSettings()
+
+
+def _ignore(payload: bytes, arrival: int, out: Decoded) -> None:
+    """The decoder of our own topics, and of those that no table asks for."""
+
+
+def _text(topic: bytes) -> str:
+    return topic.decode(errors="replace")

@@ -1,0 +1,267 @@
+"""The service's threads, and the loop of its main one."""
+
+import logging
+import secrets
+import shutil
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import msgspec
+
+from monitor.durations import SECOND
+from monitor.engine import warm_up
+from monitor.engine.inputs import Link, Tick
+from monitor.engine.outputs import Output
+from monitor.errors import InputError
+from monitor.ingest.subscriber import Subscriber
+from monitor.service._core import Core, Halted
+from monitor.service._intake import Intake
+from monitor.service._schedule import recalibrate_all, repeat
+from monitor.service._troubles import Troubles
+from monitor.service._upkeep import Upkeep
+from monitor.service._workers import Workers
+from monitor.settings import Settings
+from monitor.sinks import Follower, Sink
+from monitor.sinks.archive import ArchiveSink
+from monitor.sinks.history import open_history
+from monitor.sinks.influx import EventsSink, ReadingsSink
+from monitor.sinks.log import LogSink
+from monitor.sinks.mqtt import MqttSink
+from monitor.storage import Archive, DataFolder
+
+_TICK = 0.25
+_DRAIN = 20.0
+_LEAST_FREE = 32 << 20
+_RELOADED = ("defaults", "sensors", "recalibration")
+_log = logging.getLogger("linewatch")
+
+
+class Service:
+    """`load` gives the settings: now, and again at each `reload`."""
+
+    def __init__(self, load: Callable[[], Settings]) -> None:
+        self._load, self.settings = load, load()
+        self.folder = DataFolder(self.settings.storage.path)
+        try:
+            self.core = Core(self.folder)
+        except InputError:
+            self.folder.close()
+            raise
+        self.history = open_history(self.settings, self.folder)
+        self.subscriber = self._subscriber(client_id := self._client_id())
+        self.intake = Intake(self.core, self.subscriber.publish)
+        self.workers = Workers(self.core)
+        self.followers = [Follower(sink, self.folder.outbox) for sink in self._sinks(client_id)]
+        self._upkeep = Upkeep(
+            self.core,
+            self.followers,
+            largest_backlog=self.settings.storage.max_backlog_mb * 1e6,
+            states=self.settings.influxdb is not None,
+        )
+        self._troubles = Troubles(self.core)
+        self._threads: list[threading.Thread] = []
+        self._problems: dict[str, str | None] = {}
+        self._stop = self._reload = False  # plain flags, which a signal handler may set
+        self._last_tick, self._clock_offset = 0.0, 0.0
+        self.failure: str | None = None
+        self.started = time.time_ns()
+
+    def stop(self) -> None:
+        self._stop = True
+
+    def reload(self) -> None:
+        self._reload = True
+
+    @property
+    def unhealthy(self) -> str | None:
+        """Why a restart might help."""
+        stalled = self._last_tick and time.monotonic() - self._last_tick > 120
+        return self.failure or self.core.stuck or ("The main loop has stalled." if stalled else None)
+
+    @property
+    def unready(self) -> str | None:
+        """Why readings are not being watched."""
+        waiting = None if self.subscriber.ready else self.subscriber.problem or "Subscribing."
+        return self.unhealthy or ("Stopping." if self._stop else waiting)
+
+    def start_thread(self, name: str, work: Callable[[], None]) -> None:
+        """A thread that fails, or ends before the service does, ends the service."""
+
+        def supervised() -> None:
+            try:
+                work()
+            except Halted as error:
+                self.failure = self.failure or str(error)
+            except BaseException as error:
+                _log.exception("The %s thread failed.", name)
+                self.failure = self.failure or f"The {name} thread failed: {error!r}"
+            if not self._stop:
+                self.failure = self.failure or f"The {name} thread ended."
+
+        self._threads.append(threading.Thread(target=supervised, name=name, daemon=True))
+        self._threads[-1].start()
+
+    def schedule(self, name: str, every: Callable[[], float | None], work: Callable[[], None]) -> None:
+        self.start_thread(name, lambda: repeat(self.core, name, every, work))
+
+    def run(self) -> None:
+        """Until `stop`, or until `failure` says why not."""
+        try:
+            self._start()
+            while not (self._stop or self.failure):
+                if self._problems.get("disk"):
+                    time.sleep(_TICK)
+                elif messages := self.subscriber.receive(_TICK):
+                    self.intake.take(messages, self._now())
+                    self.subscriber.acknowledge()
+                if time.monotonic() - self._last_tick >= _TICK:
+                    self._tick()
+        except Halted as error:
+            self.failure = self.failure or str(error)
+        finally:
+            self._finish()
+
+    def _start(self) -> None:
+        self.core.stopping_requested = lambda: self._stop
+        self._upkeep.store_cursors()
+        self.workers.add(self.core.engine.unfinished_jobs())
+        self.core.listeners.append(self._pass_on)
+        self.core.submit([Link(time.time_ns(), False)])
+        self.intake.configure(self.settings, time.time_ns())
+        self.subscriber.subscribe(self.settings.subscriptions)
+        for follower in self.followers:
+            self.start_thread(follower.sink.name, follower.run)
+        self.start_thread("workers", self.workers.run)
+        self.schedule(
+            "recalibration",
+            lambda: self.settings.recalibration.every,
+            lambda: recalibrate_all(self.core, self.history, self.workers, self.settings.recalibration),
+        )
+        warm_up()
+
+    def _pass_on(self, output: Output) -> None:
+        self.workers.add(output.jobs)
+        for follower in self.followers:
+            if output.events if follower.sink.stream == "events" else output.stored:
+                follower.wake()
+
+    def _now(self) -> int:
+        """The time. No outage, jump of the clock or pause of ours counts as a sensor's silence."""
+        now, steady = time.time_ns(), time.monotonic()
+        offset, up = now / SECOND - steady, self.subscriber.ready
+        jumped = abs(offset - self._clock_offset) > 2 or steady - self._last_tick > 10
+        if up != self.core.engine.sensors.linked or (up and jumped):
+            if up and not self.core.engine.sensors.linked:
+                _log.info(
+                    "Watching %s on %s.", ", ".join(self.settings.subscriptions), self.settings.mqtt.url
+                )
+            self.core.submit([Link(now, up)])
+            self._last_tick = max(self._last_tick, steady - _TICK)
+        self._clock_offset = offset
+        return now
+
+    def _tick(self) -> None:
+        now = self._now()
+        if self._reload:
+            self._reload = False
+            self._take_new_settings(now)
+        self._check_disk()
+        with self.core.lock:
+            if self.core.halted:
+                raise Halted(self.core.halted)
+            if self.core.engine.due(now):
+                self.core.submit([Tick(now)])
+        self.core.drain_inbox()
+        with suppress(sqlite3.OperationalError):  # a full disk, which has an alarm of its own
+            self._upkeep.run()
+            self.intake.refusals.store()
+        self._report_troubles(now)
+        self._last_tick = time.monotonic()
+
+    def _check_disk(self) -> None:
+        full = shutil.disk_usage(self.folder.path).free < _LEAST_FREE * (
+            2 if self._problems.get("disk") else 1
+        )
+        problem = f"The disk of {self.folder.path} is full. Readings wait at the broker until there is room."
+        self._problems["disk"] = problem if full else None
+        if full:
+            self.subscriber.drop(problem)
+        else:
+            self.core.keep_reserve()
+
+    def _report_troubles(self, now: int) -> None:
+        lasting = {"mqtt": None if self._problems["disk"] else self.subscriber.problem}
+        for follower in self.followers:
+            if self.subscriber.ready or not isinstance(follower.sink, MqttSink):  # one outage is one alarm
+                lasting[follower.sink.part] = lasting.get(follower.sink.part) or follower.trouble
+        at_once = {
+            "disk": self._problems["disk"],
+            "settings": self._problems.get("settings") or self.intake.problem,
+            "backlog": self._upkeep.problem,
+        }
+        self._troubles.update(lasting, at_once, now)
+
+    def _take_new_settings(self, now: int) -> None:
+        try:
+            new = self._load()
+        except InputError as error:
+            self._problems["settings"] = f"The settings were not reloaded, and the running ones stay. {error}"
+            return
+        kept = {key: getattr(self.settings, key) for key in Settings.model_fields if key not in _RELOADED}
+        waiting = [key for key, table in kept.items() if table != getattr(new, key)]
+        self._problems["settings"] = (
+            f"Changes to [{'], ['.join(waiting)}] need a restart." if waiting else None
+        )
+        before, self.settings = self.settings, new.model_copy(update=kept)
+        self.intake.configure(self.settings, now)
+        if self.settings.subscriptions != before.subscriptions:
+            self.subscriber.subscribe(self.settings.subscriptions)
+        _log.info("Reloaded the settings.")
+
+    def _finish(self) -> None:
+        self._stop = True
+        self.core.stopping.set()
+        self.subscriber.close()
+        with suppress(sqlite3.OperationalError):
+            self._upkeep.run(final=True)
+        for follower in self.followers:
+            follower.stop()
+        deadline = time.monotonic() + _DRAIN
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+        with suppress(sqlite3.OperationalError):
+            self._upkeep.store_cursors()
+            self.intake.refusals.store()
+        self.core.snapshot()
+        if behind := [follower.sink.name for follower in self.followers if follower.backlog]:
+            _log.warning("What %s did not get waits in the journal for the next start.", " and ".join(behind))
+        if not any(thread.is_alive() for thread in self._threads):
+            self.history.close()
+            self.folder.close()
+
+    def _client_id(self) -> str:
+        if made_up := self.folder.journal.remembered("mqtt").get("client-id"):
+            return self.settings.mqtt.client_id or made_up.decode()
+        self.folder.journal.remember("mqtt", "client-id", f"linewatch{secrets.token_hex(5)}".encode())
+        return self._client_id()
+
+    def _subscriber(self, client_id: str) -> Subscriber:
+        journal = self.folder.journal
+        return Subscriber(
+            self.settings.mqtt,
+            client_id,
+            msgspec.json.decode(journal.remembered("mqtt").get("subscriptions", b"[]")),
+            lambda filters: journal.remember("mqtt", "subscriptions", msgspec.json.encode(filters)),
+        )
+
+    def _sinks(self, client_id: str) -> Iterator[Sink]:
+        yield LogSink()
+        yield MqttSink(self.settings.mqtt, client_id, self.folder)
+        if self.settings.influxdb:
+            yield ReadingsSink(self.settings.influxdb, self.folder)
+            yield EventsSink(self.settings.influxdb, self.folder)
+        if isinstance(self.history, Archive):
+            yield ArchiveSink(self.history, self.folder)

@@ -1,0 +1,35 @@
+"""Alarms about the service's own parts."""
+
+import time
+from collections.abc import Mapping
+
+from monitor.engine.inputs import Trouble
+from monitor.service._core import Core
+
+GRACE = 10.0  # seconds: a restart of the broker or of InfluxDB is no alarm
+
+
+class Troubles:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._since: dict[str, float] = {}
+
+    def update(self, lasting: Mapping[str, str | None], at_once: Mapping[str, str | None], now: int) -> None:
+        """Each part's problem, or None. Those in `lasting` are raised only once they have lasted."""
+        clock = time.monotonic()
+        self._since = {part: self._since.get(part, clock) for part, problem in lasting.items() if problem}
+        ripe = {part: lasting[part] for part, since in self._since.items() if clock - since >= GRACE}
+        problems = {part: problem for part, problem in {**ripe, **at_once}.items() if problem}
+        with self._core.lock:
+            book = self._core.engine.book
+            active = {
+                alarm.sensor: alarm for alarm in book if alarm.kind == "service" and alarm.cleared is None
+            }
+            changes = [Trouble(now, part, None) for part in active if part not in problems | self._since]
+            changes += [
+                Trouble(now, part, problem)
+                for part, problem in problems.items()
+                if part not in active or (part in at_once and problem != active[part].finding.message)
+            ]
+            if changes:
+                self._core.submit(changes)

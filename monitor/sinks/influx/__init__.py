@@ -1,0 +1,8 @@
+"""InfluxDB 1, 2 and 3: as a sink, and as the history."""
+
+from monitor.sinks.influx._history import InfluxHistory
+from monitor.sinks.influx._lines import point, tag_text
+from monitor.sinks.influx._server import InfluxServer
+from monitor.sinks.influx._sinks import EventsSink, ReadingsSink
+
+__all__ = ["EventsSink", "InfluxHistory", "InfluxServer", "ReadingsSink", "point", "tag_text"]

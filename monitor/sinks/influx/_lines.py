@@ -1,0 +1,61 @@
+"""Line protocol."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+import msgspec
+import numpy as np
+
+from monitor.engine.outputs import States, Stored
+
+# Control characters, a backslash that would escape something, and a % that would look like one of these.
+_UNFIT = re.compile(r'[\x00-\x1f\x7f]|\\(?=[\\ ,="\x00-\x1f\x7f]|\Z)|%(?=[01][0-9A-F]|25|5C|7F)')
+_IN_TAG = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
+_IN_TEXT = str.maketrans({"\\": "\\\\", '"': r"\"", "\n": " ", "\r": " "})
+
+
+def tag_text(name: str) -> str:
+    """The name as InfluxDB holds it. What no tag can hold is written as in a URL, so names stay distinct."""
+    return _UNFIT.sub(lambda found: f"%{ord(found[0]):02X}", name)
+
+
+def tag(name: str) -> bytes:
+    return tag_text(name).translate(_IN_TAG).encode()
+
+
+def point(
+    measurement: str, tags: Mapping[str, str], fields: Mapping[str, str | float | None], time: int
+) -> bytes:
+    """Every number is a float. Empty tags, and fields that are None or not finite, are left out."""
+    named = b"".join(b",%b=%b" % (key.encode(), tag(text)) for key, text in sorted(tags.items()) if text)
+    values = ",".join(
+        f'{key}="{value.translate(_IN_TEXT)}"' if isinstance(value, str) else f"{key}={float(value)!r}"
+        for key, value in fields.items()
+        if isinstance(value, str) or (value is not None and math.isfinite(value))
+    )
+    return b"%b%b %b %d\n" % (measurement.encode(), named, values.encode(), time) if values else b""
+
+
+def reading_start(name: str) -> bytes:
+    return b"reading,sensor=%b value=" % tag(name)
+
+
+def reading_lines(starts: Sequence[bytes], readings: Stored) -> bytes:
+    parts = [b" "] * (4 * len(readings.time))
+    parts[0::4] = map(starts.__getitem__, readings.sensor.tolist())
+    parts[1::4] = _digits(readings.value).split(b",")
+    parts[3::4] = (_digits(readings.time).replace(b",", b"\n,") + b"\n").split(b",")
+    return b"".join(parts)
+
+
+def _digits(numbers: np.ndarray) -> bytes:
+    return msgspec.json.encode(numbers.tolist())[1:-1]  # ten times as fast as repr, and as exact
+
+
+def state_lines(names: Sequence[str], states: States) -> bytes:
+    rows = zip(*(values.tolist() for values in states.fields.values()), strict=True)
+    return b"".join(
+        point("state", {"sensor": names[sensor]}, dict(zip(states.fields, row, strict=True)), time)
+        for sensor, time, row in zip(states.sensor.tolist(), states.time.tolist(), rows, strict=True)
+    )

@@ -1,0 +1,101 @@
+"""Readings and events into InfluxDB. They are two sinks, so that no alarm waits behind readings."""
+
+import logging
+
+from monitor.alarms import AlarmEvent, Event
+from monitor.engine.outputs import States, Stored
+from monitor.settings import InfluxSettings
+from monitor.sinks._follower import Sink
+from monitor.sinks.influx._lines import point, reading_lines, reading_start, state_lines
+from monitor.sinks.influx._server import InfluxServer
+from monitor.storage import DataFolder
+
+_LARGEST_FILE = 64 << 20
+_log = logging.getLogger("linewatch")
+
+
+class _InfluxSink(Sink):
+    part = "influxdb"
+    wants_the_past = True
+
+    def __init__(self, settings: InfluxSettings, folder: DataFolder) -> None:
+        self._server, self._records = InfluxServer(settings), folder.records
+        self._refused = folder.path / f"{self.name}-refused.txt"
+        self._reached = False
+
+    def idle(self) -> None:
+        if not self._reached:  # so that a wrong address shows before the first reading
+            self._server.ping()
+            self._reached = True
+
+    def close(self) -> None:
+        self._server.close()
+
+    def _write(self, lines: bytes) -> None:
+        reasons = []
+
+        def set_aside(refused: bytes, reason: str) -> None:
+            if self._refused.exists() and self._refused.stat().st_size > _LARGEST_FILE:
+                self._refused.replace(self._refused.with_suffix(".old.txt"))
+            with self._refused.open("ab") as file:
+                file.write(b"# %b\n%b" % (reason.encode(), refused))
+            self.set_aside += refused.count(b"\n")
+            reasons.append(reason)
+
+        self._server.write(lines, set_aside)
+        if reasons:
+            _log.warning("InfluxDB refused points, which are kept in %s: %s.", self._refused, reasons[0])
+
+
+class ReadingsSink(_InfluxSink):
+    name = "influxdb"
+    stream = "readings"
+    batch = 400_000
+    linger = 0.1
+
+    def __init__(self, settings: InfluxSettings, folder: DataFolder) -> None:
+        super().__init__(settings, folder)
+        self._names: list[str] = []
+        self._starts: list[bytes] = []
+
+    def send(self, entries: list[Stored | States]) -> None:
+        fresh = self._records.names(len(self._names))
+        self._names += fresh
+        self._starts += map(reading_start, fresh)
+        lines = [state_lines(self._names, entry) for entry in entries if isinstance(entry, States)]
+        if readings := [entry for entry in entries if isinstance(entry, Stored)]:
+            lines.append(reading_lines(self._starts, Stored.join(readings)))
+        self._write(b"".join(lines))
+
+
+class EventsSink(_InfluxSink):
+    name = "influxdb-events"
+
+    def send(self, entries: list[Event]) -> None:
+        self._write(b"".join(map(_lines, entries)))
+
+
+def _lines(event: Event) -> bytes:
+    """An alarm is one point, which each of its events overwrites. Each event is also a point of its own."""
+    tags = {"sensor": event.sensor, "kind": event.kind}
+    if not isinstance(event, AlarmEvent):
+        return point("event", tags, {"text": event.text, "by": event.by}, event.time)
+    alarm, finding = event.alarm, event.alarm.finding
+    fields: dict[str, str | float | None] = {
+        "id": alarm.id,
+        "state": alarm.state,
+        "active": alarm.cleared is None,
+        "priority": alarm.priority,
+        "message": finding.message,
+        "charts": ",".join(finding.charts),
+        "direction": finding.direction,
+        "size": finding.size,
+        "value": finding.value,
+        "start_ms": finding.start and finding.start // 1_000_000,
+        "cleared_ms": alarm.cleared and alarm.cleared // 1_000_000,
+        "seconds_to_acknowledge": alarm.acknowledged and (alarm.acknowledged - alarm.announced) / 1e9,
+        "in_flood": alarm.flood is not None,
+    }
+    trail = {"id": alarm.id, "text": event.comment or finding.message, "by": event.by}
+    trail_tags = tags | {"transition": event.event}
+    return point("alarm", tags, fields, alarm.raised) + point("event", trail_tags, trail, event.time)
