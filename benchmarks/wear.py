@@ -60,10 +60,13 @@ def holds(result: Forecast, left: float) -> bool:
 
 
 def covered(kind: str, age: int, parts: int, *, fleet: int = 0, seed: int = 1) -> tuple[float, float]:
-    """Of parts alive at `age`, the share given a forecast, and the share of those whose interval held."""
+    """Of parts alive at `age`, the share given a forecast, and the share of those whose interval held.
+
+    With `fleet`, the parts are spread over ten fleets of that many runs.
+    """
     rng, given, held, prior = np.random.default_rng(seed), [], [], None
     while len(given) < parts:
-        if fleet and len(given) % 50 == 0:
+        if fleet and len(given) % (parts // 10) == 0:
             prior = learn_prior([simulate(kind, rng)[:2] for _ in range(fleet)])
         clock, values, life = simulate(kind, rng)
         if life > age:

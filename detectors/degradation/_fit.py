@@ -22,7 +22,7 @@ from detectors.degradation._smooth import FitError, harmonics_for
 from detectors.degradation._spikes import without_spikes
 
 FEWEST = 6
-_SHAPE_ODDS = {"linear": 0.7, "exponential": 0.15, "power": 0.15}
+_SHAPE_ODDS = {"linear": 0.45, "exponential": 0.35, "power": 0.2}
 _CELLS = 12
 
 
@@ -95,7 +95,7 @@ def _weigh(base: Dynamics, ages: Floats, values: Floats, freedom: int) -> Record
     kinds = _noises(base, len(ages))
     starts = as_filters([kind for kind, _ in kinds], [vague_start(kind, ages, values) for kind, _ in kinds])
     starts["log_weight"] = np.log([odds * _SHAPE_ODDS[base.shape] for _, odds in kinds])
-    low, high = whole = CURVATURES[base.shape]
+    low, high = CURVATURES[base.shape]
     cells = _CELLS if high > low else 1
     floor = (1e-7 * np.nanmax(np.abs(values))) ** 2  # an exact line still needs some noise
     for _ in range(4):  # close in on the curvatures that matter
@@ -104,8 +104,8 @@ def _weigh(base: Dynamics, ages: Floats, values: Floats, freedom: int) -> Record
         filters["curvature"] = np.repeat((edges[1:] + edges[:-1]) / 2, len(starts))
         squares, logs = run(filters, ages, values)
         scale = np.maximum(squares / freedom, floor)
-        width = (high - low) / np.ptp(whole) / cells if cells > 1 else 1.0
-        filters["log_weight"] += math.log(width) - (freedom * np.log(scale) + logs) / 2
+        odds = (high - low) / cells * _density(base.shape, filters["curvature"]) if cells > 1 else 1.0
+        filters["log_weight"] += np.log(odds) - (freedom * np.log(scale) + logs) / 2
         likely = np.flatnonzero(_normalise(filters["log_weight"]).reshape(cells, -1).sum(axis=1) > 1e-3)
         if cells == 1 or len(likely) > cells // 2:
             break
@@ -114,6 +114,13 @@ def _weigh(base: Dynamics, ages: Floats, values: Floats, freedom: int) -> Record
         filters[name] *= scale
     filters["covariance"] *= scale[:, None, None]
     return filters
+
+
+def _density(shape: Shape, curvature: Floats) -> Floats:
+    """The prior. A young part's curve is too slight to see, yet it decides the life, so slight is likely."""
+    if shape == "power":
+        return np.asarray(np.exp(-(((curvature - 0.2) / 0.6) ** 2) / 2) / (0.6 * math.sqrt(2 * math.pi)))
+    return np.where(curvature < 0, 0.05, 1 / 3) / (1 + curvature**2 / 4)  # wear seldom levels off
 
 
 def _noises(base: Dynamics, count: int) -> list[tuple[Dynamics, float]]:
@@ -132,7 +139,7 @@ def _noises(base: Dynamics, count: int) -> list[tuple[Dynamics, float]]:
         replace(base, noise=1 / (1 + ratio), rate_noise=ratio / (1 + ratio) / step**3)
         for ratio in np.geomspace(100 / count**4, 10, 10).tolist()
     ]
-    groups = [([base], 0.15), (wiener, 0.5), (reverting, 0.25), (bending * (base.shape == "linear"), 0.1)]
+    groups = [([base], 0.05), (wiener, 0.7), (reverting, 0.15), (bending * (base.shape == "linear"), 0.1)]
     return [(kind, odds / len(group)) for group, odds in groups for kind in group]
 
 

@@ -110,14 +110,18 @@ def _fit_noises(dynamics: Dynamics, runs: list[_Run], curvatures: Floats, guess:
 
 
 def _log_likelihood(dynamics: Dynamics, runs: list[_Run], curvatures: Floats, guess: Dynamics) -> float:
-    filters = _starts(dynamics, runs, guess)
-    filters["curvature"] = curvatures
-    return -sum(float(np.add(*run(filters[i : i + 1], *each))[0]) for i, each in enumerate(runs)) / 2
+    """With Cox and Reid's allowance for the fitted curvatures, which would else swallow the Wiener noise."""
+    width = float(np.ptp(CURVATURES[dynamics.shape]))
+    if not width:
+        return float(_profile(dynamics, runs, curvatures[:, None], guess).sum())
+    scores = _profile(dynamics, runs, curvatures[:, None] + width / 100 * np.array([-1, 0, 1]), guess)
+    information = np.maximum(-np.diff(scores, 2)[:, 0] * 100**2, 0) + 12  # 12 is a uniform prior's
+    return float((scores[:, 1] - np.log(information) / 2).sum())
 
 
 def _profile(dynamics: Dynamics, runs: list[_Run], grid: Floats, guess: Dynamics) -> Floats:
-    """The log-likelihood of each run at each curvature."""
-    filters = _starts(dynamics, runs, guess).repeat(len(grid)).reshape(len(runs), -1)
+    """The log-likelihood of each run at each curvature of the grid, or of its own row of the grid."""
+    filters = _starts(dynamics, runs, guess).repeat(grid.shape[-1]).reshape(len(runs), -1)
     filters["curvature"] = grid
     scores = [-np.add(*run(row, *each)) / 2 for row, each in zip(filters, runs, strict=True)]
     return np.nan_to_num(scores, nan=-1e300)

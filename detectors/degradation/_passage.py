@@ -66,7 +66,7 @@ def _reverting(
     coupling = moments["shared"] / spread
     rest = np.maximum(moments["deviation_variance"] - coupling**2, 1e-200)
     trends = stdtrit(freedom, _TRENDS)[:, None]
-    z = np.clip((gap - trends * (spread + coupling)) / np.sqrt(rest), -30, 30)
+    z = np.clip((gap - trends * (spread + coupling)) / np.sqrt(rest), -30, 40)
     below = ndtr(z)
     hazard = diffusion / (2 * rest) * np.maximum(z, 0) * np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / below
     survival = np.minimum.accumulate(below * np.exp(-cumulative_trapezoid(hazard, ahead, initial=0)), axis=1)

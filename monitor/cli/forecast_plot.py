@@ -97,7 +97,7 @@ def plot_surface(path: Path, surface: Surface) -> None:
         points = surface.points[:: 1 + len(surface.points) // 5000]
         axes.plot(points[:, 0], points[:, 1], ".", color="0.15", markersize=3, label="Readings")
         if len(contour):
-            axes.plot(*contour.T, ".", color="C3", markersize=4, label=f"Limit, {figure(surface.limit)}")
+            axes.plot(*contour.T, ".", color="C3", markersize=4, label=f"Limit, {figure(surface.limit, 5)}")
         axes.set(xlabel=printable(surface.calendar_name), ylabel=printable(surface.operating_name))
         picture.legend(loc="outside upper center", ncols=2)
         save(picture, path)

@@ -18,11 +18,11 @@ __all__ = ["as_json", "figure", "print_report", "printable"]
 _LAST_DAY = 2_900_000  # since 1970, in the year 9909
 
 
-def figure(number: float | None) -> str:
-    """Four digits, or all the whole ones."""
+def figure(number: float | None, digits: int = 3) -> str:
+    """So many digits, or all the whole ones."""
     if number is None:
         return ""
-    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
+    return f"{number:,.0f}" if 10**digits - 1 <= abs(number) < 1e15 else f"{number:.{digits}g}"
 
 
 def printable(text: str) -> str:
@@ -74,7 +74,7 @@ def _date(days: float) -> str | None:
 def print_report(report: Report) -> None:
     table = Table("Unit", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     titles = ["Level", "Slope", "Left", "90 % interval"]
-    titles += ["Due"] * report.dated + [f"Within {figure(report.horizon)}"] * (report.horizon is not None)
+    titles += ["Due"] * report.dated + [f"Within {figure(report.horizon, 6)}"] * (report.horizon is not None)
     for title in titles:
         table.add_column(title, justify="right", no_wrap=True)
     table.add_column("Verdict", no_wrap=True)
@@ -82,7 +82,7 @@ def print_report(report: Report) -> None:
     remarks: dict[str, list[str]] = {}
     for unit in report.units:
         result, life = unit.forecast, unit.forecast.remaining
-        cells = [figure(result.level), figure(result.slope), "", ""]
+        cells = [figure(result.level, 5), figure(result.slope), "", ""]
         if life:
             end = f"to {figure(life.high)}" if life.high < math.inf else "or more"
             cells[2:] = figure(life.median), f"{figure(life.low)} {end}"
@@ -96,7 +96,7 @@ def print_report(report: Report) -> None:
     lines = [f"Forecast of {report.value_name}, with time in {report.clock_name}."]
     if limit := report.limit:
         lines[0] += (
-            f" The limit is {figure(limit.value)}" + f" ± {limit.spread:.2g}" * bool(limit.spread) + "."
+            f" The limit is {figure(limit.value, 5)}" + f" ± {limit.spread:.2g}" * bool(limit.spread) + "."
         )
     for words, names in remarks.items():
         listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)

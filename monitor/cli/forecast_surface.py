@@ -65,5 +65,5 @@ def fit_surface(file: Runs, fleet: Runs | None, limit: float | None) -> Surface:
         fitted = fit_wear_surface(calendar, operating, wear)
     except ValueError as error:
         raise InputError(f"--operating: {error}") from error
-    contour = np.empty((0, 2)) if limit is None else fitted.contour(limit)
+    contour = np.empty((0, 2)) if limit is None else fitted.contour(limit).round(10)
     return Surface(fitted, points, limit, contour, file.clock_name, file.columns[1], file.columns[0])

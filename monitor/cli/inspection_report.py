@@ -88,7 +88,7 @@ def print_plan(process: Process, plan: Policy | RiskRule, belief: Belief | None,
     else:
         lines = [f"Each inspection comes when a fault would be {100 * plan.risk:g} % likely."]
     if belief:
-        now = f"At age {figure(belief.age)}, a fault is {100 * belief.probability:.1f} % likely"
+        now = f"At age {figure(belief.age, 6)}, a fault is {100 * belief.probability:.1f} % likely"
         lines.append(f"{now}: {_words(plan.advise(belief))}.")
     console = Console(highlight=False, markup=False, emoji=False)
     console.print(table)
