@@ -65,9 +65,9 @@ class Chain:
         for source, target, rate in listed:
             if source == target:
                 raise InputError(f'A transition leads from "{source}" to itself. Remove it.')
-            if not 0 <= rate < 1e100:
+            if not (rate == 0 or 1e-100 < rate < 1e100):
                 raise InputError(
-                    f'The rate from "{source}" to "{target}" must be zero or more, not {rate:g}.'
+                    f'The rate from "{source}" to "{target}" must be 0 or 1e-100 to 1e100, not {rate:g}.'
                 )
             chain.rates[chain.index(source), chain.index(target)] += rate
         for state, chance in ({start: 1.0} if isinstance(start, str) else start).items():

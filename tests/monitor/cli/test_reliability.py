@@ -247,7 +247,7 @@ CHAIN = 'start = "a"|parameters.lambda = 1|transitions = [{{ from = "a", to = "b
         ("system", 'system.series = ["a"]|parts.a.mtf = 1', "parts.a.mtf: unknown key"),
         ("system", 'system.series = ["a"]|parts.a.history = "x"', "parts.a: history needs"),
         ("system", "system = [", "not valid TOML"),
-        ("markov", CHAIN.format("0 - lambda"), "must be zero or more"),
+        ("markov", CHAIN.format("0 - lambda"), "must be 0 or .* not -1"),
         ("markov", CHAIN.format("1 / (1 - lambda)"), "divides by zero"),
         ("markov", CHAIN.format("mu"), r'transitions\[0\].rate: "mu" is not among'),
         ("markov", CHAIN.format("print(1)"), "is not a formula"),
