@@ -131,7 +131,7 @@ def stepping(signal, runs=40, size=5000):
 
 
 def alone(fault, runs=200):
-    """A sensor without witnesses fails: the share of runs with a sensor fault, and the median readings to it."""
+    """A lone sensor fails: the share of runs with a sensor fault, and the median readings to it."""
     rng, delays, times = np.random.default_rng(1), [], np.arange(BASELINE) * SECOND
     for _ in range(runs):
         profile, values = learn_profile(times, noisy(rng, BASELINE)), noisy(rng, BASELINE)

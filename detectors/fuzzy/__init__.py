@@ -1,6 +1,7 @@
 """Fuzzy sets, inference and clustering.
 
-The validation of sensors and redundant groups is reached through the service and `linewatch replay`.
+The validation of sensors (`_profile`, `_sensor`) and of redundant groups (`_agreement`, `_group`) is for the
+engine: in each pair, the first module learns and the second steps a bank.
 """
 
 from detectors.fuzzy._clusters import Clusters, best_clusters, c_means, gustafson_kessel

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Literal
 
 import numpy as np
@@ -49,11 +49,12 @@ class Channel:
     usual_step: float = math.inf
     frozen_after: float = math.inf
     rest: float | None = None
+    skip: float = 0.0  # rows that it may usually skip
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """`Agreement(voting)` serves until there is a baseline: it gives the median and notices dropouts."""
+    """`Agreement(voting)` serves until there is a baseline: it gives the median and blames no channel."""
 
     voting: Voting
     channels: tuple[Channel, ...] = ()
@@ -66,23 +67,27 @@ class Agreement:
         """Write these limits to a row of the bank, leaving its state as it is."""
         size = group["row"]["size"] = len(self.voting.names)
         group["vote"] = VOTES.index(self.voting.vote if self.channels else "median")
+        group["learned"] = bool(self.channels)
         group["least"] = self.voting.least or size // 2 + 1
         group["low"], group["high"], group["level"], group["stretch"] = self.low, self.high, self.level, 1.0
         for c, channel in enumerate(self.channels or [Channel()] * size):
             if channel.offset != group["offset"][c]:  # or the change would look like a jump and a lean
                 group["known"][c] = group["lean"][c] = group["scatter"][c] = 0
                 group["x"][c] += group["offset"][c] - channel.offset
-            for name, value in vars(channel).items():
+            limits = asdict(channel)
+            group["row"]["learned_skip"][c] = limits.pop("skip")
+            for name, value in limits.items():
                 group[name][c] = math.nan if value is None else value
 
 
 def learn_agreement(channels: Integers, times: Integers, values: Floats, voting: Voting) -> Agreement:
     """Learn from mostly healthy readings, in arrival order, at `times` (ns); NaN for those flagged bad."""
     names = voting.names
-    table = align(len(names), channels, times, values).values
+    aligned = align(len(names), channels, times, values)
+    skips = aligned.usual_skips()
     counts = np.bincount(channels[np.isfinite(values)], minlength=len(names))
     heard = np.flatnonzero(counts >= LEAST_READINGS)
-    table = table[:, heard]
+    table = aligned.values[:, heard]
     table = table[np.isfinite(table).all(axis=1)]
     if len(heard) < 2 or len(table) < LEAST_READINGS:
         found = ", ".join(f"{name} has {count}" for name, count in zip(names, counts, strict=True))
@@ -95,7 +100,7 @@ def learn_agreement(channels: Integers, times: Integers, values: Floats, voting:
     wander = _WANDER * _slow_part(noise, lean, len(table))
     margin = _PAIR_MARGIN if len(heard) == 2 else 1.0
     learned = {}
-    for i, c in enumerate(heard):
+    for i, c in enumerate(heard.tolist()):
         own = (channels == c) & np.isfinite(values)
         profile = learn_profile(times[own], values[own])
         steps = np.diff(values[own])
@@ -103,7 +108,7 @@ def learn_agreement(channels: Integers, times: Integers, values: Floats, voting:
         lasting = margin * max(1.25 * noise[i], 4 * lean[i])
         tolerances = float(4 * noise[i] + wander[i]), float(lasting + wander[i])
         repeats = profile.frozen_after, profile.rest
-        learned[c] = Channel(float(offsets[i]), float(noise[i]), *tolerances, step, *repeats)
+        learned[c] = Channel(float(offsets[i]), float(noise[i]), *tolerances, step, *repeats, skips[c])
 
     widest = max(learned.values(), key=lambda channel: channel.noise)
     unheard = Channel(0.0, widest.noise, widest.tolerance, widest.lean_tolerance, widest.usual_step)

@@ -3,7 +3,8 @@
 Each channel seeds a fuzzy cluster, to which the others belong as far as they agree with it. The rules:
 
 1. A channel that is missing, frozen or much noisier than the rest joins no cluster.
-2. The largest cluster is accepted, and channels outside it are rejected.
+2. The largest cluster is accepted, and channels outside it are rejected. Where an imprecise seed joins
+   two that disagree, so is the one farther from it.
 3. Between clusters of one size, the one that was trusted and did not jump away is accepted.
 4. If that does not tell either, the channels disagree: none is blamed, and the value is their median.
 """
@@ -28,7 +29,7 @@ GROUP_ALARM = -1  # the channel of a change that concerns the whole group
 
 _GAIN_ERROR = 0.025  # a channel's tolerance grows by this share of the way beyond the baseline's range
 _SETTLING = 0.96  # the share of a quick move that is remembered a row later
-_USUAL_MOTION = 2.0  # the largest move remembered on a calm process, in usual steps
+_USUAL_MOTION, _MOST_MOTION = 2.25, 12.0  # in usual steps: remembered of a calm process, and at most
 _JUMP = 4.5  # usual steps that make a jump
 _LOSS, _SPIKE_LOSS, _RECOVERY = 0.1, 0.25, 0.005  # of trust, per row
 _DISTRUSTED, _TRUSTED = 0.35, 0.8
@@ -41,7 +42,7 @@ def _per_channel(kind: str, names: str) -> list[tuple[str, str, int]]:
 GROUP = np.dtype(
     [
         ("row", row_type(MAX_CHANNELS)),
-        *_fields("i8", "vote least short"),
+        *_fields("i8", "learned vote least short"),
         *_fields("f8", "low high level stretch"),
         *_per_channel("f8", "offset noise tolerance lean_tolerance usual_step frozen_after rest"),
         *_per_channel("f8", "x step motion lean scatter jumped doubt membership"),
@@ -71,9 +72,10 @@ def step_groups(
     rows: Records,
     changes: Records,
 ) -> tuple[int, int, int]:
-    """Write each completed row's value (NaN for none) and the changes. Gives (readings taken, rows, changes).
+    """Write each completed row's value (NaN for none) and the changes; count readings taken, rows, changes.
 
     It stops early only if an output might overflow: call it again with the readings that are left.
+    To advance at all it needs room for 2 rows and 34 changes.
     """
     row_count = change_count = 0
     scratch = np.empty(MAX_CHANNELS)
@@ -93,27 +95,27 @@ def step_groups(
 
 @kernel
 def _validate(group: Record, out: Record, scratch: Floats) -> None:
-    _take(group)
-    _follow(group, scratch)
+    moved = _take(group)
+    _follow(group, moved, scratch)
     decided = _cluster(group)
-    _update_trust(group, decided)
+    if group["learned"]:
+        _update_trust(group, decided)
     row, size = group["row"], group["row"]["size"]
     total = weights = trust = 0.0
-    members = 0
+    members = fresh = 0
     for c in range(size):
         out["trust"][c] = 1.0 - group["doubt"][c]
         membership = group["membership"][c]
         trust += membership * (1.0 - group["doubt"][c])
-        members += membership >= 0.5
+        members, fresh = members + (membership >= 0.5), fresh + (row["skipped"][c] == 0)
         if membership >= 0.5 and not row["skipped"][c]:
             weight = _weight(group, c) if group["vote"] == _FUZZY else 1.0
             total, weights = total + weight * group["x"][c], weights + weight
     out["value"] = total / weights
-    if group["vote"] == _M_OF_N and (members < group["least"] or not decided):
+    if not fresh or (group["vote"] == _M_OF_N and (members < group["least"] or not decided)):
         out["value"] = math.nan
     elif group["vote"] == _MEDIAN or not decided:
-        left_out = row["skipped"] if group["vote"] == _MEDIAN else group["finding"]
-        lower, upper, _ = _middle(group["x"], left_out, size, scratch)
+        lower, upper, _ = _middle(group, group["x"], scratch, group["vote"] == _MEDIAN)
         out["value"] = (lower + upper) / 2
     confidence = math.sqrt(trust / size) * (1.0 if decided else 0.4)
     out["confidence"] = 0.0 if math.isnan(out["value"]) else confidence
@@ -128,8 +130,8 @@ def _weight(group: Record, c: int) -> float:
 
 
 @kernel
-def _take(group: Record) -> None:
-    """Remove the offsets, and set aside the channels that are missing or stand still while another moves."""
+def _take(group: Record) -> bool:
+    """Set aside the channels that are missing, or stand still while another moves. Says whether any moved."""
     row, moved = group["row"], False
     for c in range(row["size"]):
         group["step"][c] = 0.0
@@ -139,7 +141,8 @@ def _take(group: Record) -> None:
             group["x"][c], group["known"][c] = x, 1
             moved |= group["step"][c] != 0
     for c in range(row["size"]):
-        group["motion"][c] = max(abs(group["step"][c]), _SETTLING * group["motion"][c])
+        move = min(abs(group["step"][c]), _MOST_MOTION * group["usual_step"][c])
+        group["motion"][c] = max(move, _SETTLING * group["motion"][c])
         if group["step"][c] or row["values"][c] == group["rest"][c]:
             group["repeats"][c] = 0
         elif moved and not row["skipped"][c]:
@@ -147,14 +150,15 @@ def _take(group: Record) -> None:
         group["finding"][c] = FROZEN if group["repeats"][c] > group["frozen_after"][c] else 0
         if math.isnan(row["values"][c]):
             group["finding"][c], group["known"][c] = MISSING, 0
+    return moved
 
 
 @kernel
-def _middle(values: Floats, left_out: Integers, size: int, ordered: Floats) -> tuple[float, float, int]:
-    """The lower and upper median of the channels that are not left out, and their number."""
+def _middle(group: Record, values: Floats, ordered: Floats, every: bool) -> tuple[float, float, int]:
+    """The lower and upper median, and the count, of the channels not set aside or of `every` one present."""
     count = 0
-    for c in range(size):
-        if left_out[c]:
+    for c in range(group["row"]["size"]):
+        if group["finding"][c] == MISSING or (group["finding"][c] and not every):
             continue
         i = count
         while i and ordered[i - 1] > values[c]:
@@ -166,16 +170,17 @@ def _middle(values: Floats, left_out: Integers, size: int, ordered: Floats) -> t
 
 
 @kernel
-def _follow(group: Record, scratch: Floats) -> None:
+def _follow(group: Record, moved: bool, scratch: Floats) -> None:
     """Update each channel's history: its lean from the median, its scatter, and whether it jumped alone."""
     size, finding = group["row"]["size"], group["finding"]
-    lower, upper, count = _middle(group["x"], finding, size, scratch)
-    if count < 2:
+    lower, upper, count = _middle(group, group["x"], scratch, False)
+    if count < 2 or not group["learned"]:
         return
-    motion = _middle(group["motion"], finding, size, scratch)[0]
+    motion = _middle(group, group["motion"], scratch, False)[0]
     stretch = group["stretch"] = _stretch(group, lower, upper, motion)
     for c in range(size):
-        if finding[c] or group["row"]["skipped"][c]:
+        stopped = not moved and math.isfinite(group["frozen_after"][c])  # the same noise again is no evidence
+        if finding[c] or group["row"]["skipped"][c] or stopped:
             continue
         away, step = (group["x"][c] - (lower + upper) / 2) / stretch, group["step"][c] / stretch
         most = 2.0 * group["tolerance"][c]
@@ -187,9 +192,9 @@ def _follow(group: Record, scratch: Floats) -> None:
         alone = abs(step) > max(_JUMP * group["usual_step"][c], 2.0 * motion / stretch)
         if alone and step * away > 0 and abs(step) > abs(away):
             group["jumped"][c] = 1.0
-    usual = max(_middle(group["scatter"], finding, size, scratch)[0], 0.7)
+    usual = max(_middle(group, group["scatter"], scratch, False)[0], 0.7)
     for c in range(size):
-        if not finding[c] and group["scatter"][c] > 2.5 * usual and math.isfinite(group["tolerance"][c]):
+        if not finding[c] and group["scatter"][c] > 2.5 * usual:
             finding[c] = NOISE
 
 
@@ -253,13 +258,31 @@ def _cluster(group: Record) -> bool:
     for c in range(size):
         if not decided and not group["finding"][c]:
             group["membership"][c] = 1.0
+        elif group["membership"][c] >= 0.5 and group["tolerance"][best] > 1.5 * group["tolerance"][c]:
+            _part(group, best, c)
     return decided
+
+
+@kernel
+def _part(group: Record, seed: int, member: int) -> None:
+    """An imprecise seed can agree with two channels that cannot both be right."""
+    distance = _distance(group, seed, member)
+    for other in range(group["row"]["size"]):
+        if group["membership"][other] >= 0.5 and _distance(group, seed, other) < distance:
+            group["membership"][member] = min(group["membership"][member], _agreement(group, member, other))
+
+
+@kernel
+def _distance(group: Record, a: int, b: int) -> float:
+    return float(abs(group["lean"][a] - group["lean"][b]) + LEAN_WEIGHT * abs(group["x"][a] - group["x"][b]))
 
 
 @kernel
 def _update_trust(group: Record, decided: bool) -> None:
     for c in range(group["row"]["size"]):
         finding = group["finding"][c]
+        if group["row"]["skipped"][c] and finding != MISSING:
+            continue  # a slow channel is judged once for each of its readings
         if not finding and not decided:
             finding = DISAGREE
         elif not finding and group["membership"][c] < 0.5:

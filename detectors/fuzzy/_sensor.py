@@ -18,6 +18,7 @@ NOISE_WEIGHT = 0.03  # of the newest reading in the moving noise level
 
 _SYMPTOMS = len(SYMPTOMS)
 _CALM, _ACTIVITY_WEIGHT = 6.0, 0.2  # a spike is this many times the moving size of the steps before it
+_BURST = 2.0  # a fading count of large steps above which the signal oscillates; one spike makes 1.8
 _HEARTBEAT = 3.0  # usual intervals of silence, after which a repeat only says that nothing has changed
 _FAULT = 2.5  # doubt at which a fault begins; each rejected reading adds one
 _FORGIVEN, _FORGIVEN_AFTER_SPIKE = 0.125, 0.015  # doubt that each good reading takes away
@@ -25,7 +26,7 @@ _FORGIVEN, _FORGIVEN_AFTER_SPIKE = 0.125, 0.015  # doubt that each good reading 
 SENSOR = np.dtype(
     [
         *_fields("f8", "low high range_margin step_limit noise_limit frozen_after rest level interval"),
-        *_fields("f8", "last last_step roughness activity doubt lowest highest"),
+        *_fields("f8", "last last_step roughness activity burst doubt lowest highest"),
         *_fields("i8", "on_change known last_time repeats moving held reason faulty rules"),
         ("present", "u1", MAX_RULES),
         ("absent", "u1", MAX_RULES),
@@ -108,12 +109,13 @@ def _observe(sensor: Record, time: int, x: float, symptoms: Floats) -> bool:
 
     # A spike stands out from the last few steps too, which a process in upheaval does not.
     limit = max(limit, _CALM * sensor["activity"])
-    returned = sensor["held"] != 0 and abs(step + before) < 0.4 * abs(before)
-    if not (sensor["moving"] or sensor["on_change"] or returned):
+    returned = bool(sensor["held"] != 0 and abs(step + before) < 0.4 * abs(before))
+    if not (sensor["moving"] or sensor["on_change"] or returned or sensor["burst"] > _BURST):
         symptoms[SPIKE] = high(abs(step) / limit)
     sensor["moving"] = symptoms[RATE] > 0.5 and not returned
+    sensor["burst"] = (1.0 - _ACTIVITY_WEIGHT) * sensor["burst"] + (symptoms[RATE] > 0.5)
     if symptoms[SPIKE] <= 0.5 and not returned:
-        sensor["activity"] += _ACTIVITY_WEIGHT * (abs(step) - sensor["activity"])
+        sensor["activity"] += _ACTIVITY_WEIGHT * (min(abs(step), limit, 1e100) - sensor["activity"])
 
     # Noise turns back all the time; steps and ramps never do.
     turn = min(abs(before), abs(step)) / (sensor["noise_limit"] * scale) if before * step < 0 else 0.0

@@ -53,7 +53,7 @@ class Gaussian:
             raise ValueError(f"width must be above 0, not {self.width}")
 
     def __call__(self, x: ArrayLike) -> Floats:
-        return np.exp(-0.5 * ((np.asarray(x, dtype=float) - self.centre) / self.width) ** 2)
+        return np.asarray(np.exp(-0.5 * ((np.asarray(x, dtype=float) - self.centre) / self.width) ** 2))
 
 
 @kernel

@@ -35,8 +35,8 @@ def learn_rules(inputs: ArrayLike, outputs: ArrayLike, rules: int | None = None)
         raise ValueError(f"Input {constant[0] + 1} never changes, so its effect cannot be learned.")
 
     def criterion(model: TakagiSugeno) -> float:
-        error = np.mean((model(*x.T) - y) ** 2) + 1e-12 * y.var() + 1e-300
-        return len(y) * math.log(error) + per_rule * len(model.rules) * math.log(len(y))
+        error = float(np.mean((model(*x.T) - y) ** 2) + 1e-12 * y.var()) + 1e-300
+        return float(len(y) * math.log(error) + per_rule * len(model.rules) * math.log(len(y)))
 
     counts = [rules] if rules else range(1, min(_MOST_RULES, max(1, len(x) // (2 * per_rule))) + 1)
     return min((_fit(x, y, count) for count in counts), key=criterion)

@@ -17,6 +17,7 @@ from detectors.multivariate._rows import MAX_WIDTH, ends_row, row_type
 
 STATISTICS = ("t2", "mewma")
 WEIGHT = 0.1  # of the newest row in the moving averages
+AVERAGE_SHARE = WEIGHT / (2 - WEIGHT)  # a moving average's variance over that of independent rows
 ORDER = 2  # of each component's autoregressive model
 TOP = 3  # contributors named
 
@@ -27,8 +28,8 @@ _WIND_UP = 4.0  # the EWMA stops at this many limits, so a large disturbance end
 CHART = np.dtype(
     [
         ("row", row_type(MAX_WIDTH)),
-        *_fields("f8", "t2_limit mewma_limit leverage"),
-        *_fields("i8", "known quiet alarmed monitored in_alarm"),
+        *_fields("f8", "t2_limit mewma_limit leverage gap"),
+        *_fields("i8", "known last_time quiet alarmed monitored in_alarm"),
         *[(name, "f8", MAX_WIDTH) for name in ("centre", "holds", "error_gain", "average_gain", "wanders")],
         *[(name, "f8", MAX_WIDTH) for name in ("components", "errors", "averages")],
         ("coefficients", "f8", (ORDER, MAX_WIDTH)),
@@ -94,6 +95,9 @@ def _project(chart: Record) -> bool:
                 components[k] += chart["loadings"][c, k] * deviation
     if absent == size or not chart["t2_limit"]:
         return False
+    if chart["row"]["time"] - chart["last_time"] > chart["gap"]:
+        chart["known"] = 0  # rows from before a pause predict nothing
+    chart["last_time"] = chart["row"]["time"]
     for k in range(size):
         errors[k] = components[k]
         for lag in range(ORDER):
@@ -151,7 +155,8 @@ def _measure(chart: Record, score: Record) -> None:
         chart["lags"][0, k] = component
     chart["known"] += 1
     # As in a regression, the relations are less certain the farther the process is from where it was seen.
-    mewma /= 1.0 + chart["leverage"] * wandered
+    t2 /= 1.0 + chart["leverage"] * wandered
+    mewma /= 1.0 + chart["leverage"] * wandered / AVERAGE_SHARE
     score["t2"], score["mewma"] = t2 / chart["t2_limit"], mewma / chart["mewma_limit"]
     if score["mewma"] > _WIND_UP:
         for k in range(size):

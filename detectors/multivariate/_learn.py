@@ -14,13 +14,12 @@ from detectors._arrays import Floats, Integers, Record, Records
 from detectors.baseline._autoregression import fit_autoregression
 from detectors.baseline._learn import BUDGETS
 from detectors.baseline._points import learn_pace, outliers, resolution
-from detectors.multivariate._chart import CHART, ORDER, SCORE, WEIGHT, step_charts
+from detectors.multivariate._chart import AVERAGE_SHARE, CHART, ORDER, SCORE, WEIGHT, step_charts
 from detectors.multivariate._rows import MAX_WIDTH, align
 
 _BLOCKS = 8  # stretches of the baseline whose means show how a level moves slowly
 _SLOW_MARGIN = 4.0  # a baseline shows only a little of such movement
 _MEWMA_STAY = 2.0  # rows beyond its limit for each alarm; a little less than for independent rows
-_INDEPENDENT_SHARE = WEIGHT / (2 - WEIGHT)  # a moving average's variance over that of independent rows
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Relations:
     wanders: tuple[bool, ...]  # components with no level to return to; their errors are averaged instead
     rows: int
     holds: tuple[bool, ...] = ()  # slower channels, whose last value stands in rows that they skip
+    skips: tuple[float, ...] = ()  # rows that each channel may usually skip
+    gap: float = math.inf  # seconds of silence that break the dynamics
     t2_limit: float = math.inf
     mewma_limit: float = math.inf
     budget: float = math.inf  # rows per false alarm
@@ -52,7 +53,8 @@ class Relations:
         chart["loadings"][:size, :count], chart["coefficients"][:, :count] = self.loadings, self.coefficients
         chart["error_gain"][:count] /= self.error_sigma
         chart["average_gain"][:count] /= self.average_sigma
-        chart["wanders"][:count], chart["leverage"] = self.wanders, 1 / (_INDEPENDENT_SHARE * self.rows)
+        chart["wanders"][:count], chart["leverage"] = self.wanders, 1 / self.rows
+        chart["row"]["learned_skip"][: len(self.skips)], chart["gap"] = self.skips, self.gap * 1e9
         chart["t2_limit"], chart["mewma_limit"] = self.t2_limit, self.mewma_limit
 
 
@@ -78,7 +80,8 @@ def learn_relations(
     table = np.where(aligned.fresh | holds, aligned.values, np.nan)
     table, left_out = _usable(table, names)
     seconds = (aligned.times - aligned.times[0]) / 1e9
-    asked = false_alarm_every / (learn_pace(seconds, seconds).interval if budget_unit == "seconds" else 1.0)
+    pace = learn_pace(seconds, seconds)
+    asked = false_alarm_every / (pace.interval if budget_unit == "seconds" else 1.0)
     budget = min(max(asked, BUDGETS[0]), BUDGETS[1])
 
     relations = _fit(table, names)
@@ -91,6 +94,8 @@ def learn_relations(
     return replace(
         relations,
         holds=tuple(holds.tolist()),
+        skips=tuple(aligned.usual_skips()),
+        gap=pace.gap,
         t2_limit=_limit(t2, len(relations.wanders), 0.5 / budget),
         mewma_limit=_limit(mewma, len(relations.wanders), 0.5 * _MEWMA_STAY / budget),
         budget=budget,
@@ -112,7 +117,8 @@ def _usable(table: Floats, names: tuple[str, ...]) -> tuple[Floats, list[str]]:
             column[:] = 0.0
     complete, used = table[np.isfinite(table).all(axis=1)], len(names) - len(left_out)
     if len(complete) < (least := max(50, 3 * used)):
-        raise ValueError(f"The baseline needs at least {least} complete rows, and there are {len(complete)}.")
+        problem = f"The baseline needs at least {least} complete rows, and there are {len(complete)}."
+        raise ValueError(" ".join([problem, *left_out]))
     if used < 2 or np.count_nonzero(np.ptp(complete, axis=0)) < 2:
         raise ValueError(" ".join(["A multivariate chart needs two sensors that vary.", *left_out]))
     return complete, left_out
@@ -152,7 +158,7 @@ def _fit(table: Floats, names: tuple[str, ...]) -> Relations:
         if not wanders[-1]:
             variance += _SLOW_MARGIN**2 * _slow_variance(averaged, errors, coefficients[:, k])
         error_sigma.append(math.sqrt(np.mean(errors**2) + floors[k]))
-        average_sigma.append(math.sqrt(max(variance, _INDEPENDENT_SHARE * np.mean(averaged**2)) + floors[k]))
+        average_sigma.append(math.sqrt(max(variance, AVERAGE_SHARE * np.mean(averaged**2)) + floors[k]))
     loadings = np.zeros((len(names), size))
     loadings[used] = axes / scale[used, None]
     return Relations(
@@ -171,7 +177,7 @@ def _slow_variance(component: Floats, errors: Floats, coefficients: Floats) -> f
     """How much more the level moves from stretch to stretch than its short memory and chance explain."""
     means = np.array([block.mean() for block in np.array_split(component, _BLOCKS)])
     explained = errors.var() / max(1 - coefficients.sum(), 1e-6) ** 2 * _BLOCKS / len(component)
-    return float(max(0.0, means.var(ddof=1) - 2 * explained))
+    return float(max(0.0, means.var(ddof=1) - 1.5 * explained))
 
 
 def _held_out(table: Floats, names: tuple[str, ...], fold: int, folds: int) -> Floats:
@@ -186,7 +192,7 @@ def _held_out(table: Floats, names: tuple[str, ...], fold: int, folds: int) -> F
     first = max(0, start - ORDER)
     rows, channels = np.divmod(np.arange((end - first) * len(names)), len(names))
     scores = chart(relations, channels, rows, table[first:end].ravel())[ORDER:]
-    return 1e30 * np.array([scores["t2"], scores["mewma"]])
+    return np.array([1e30 * scores["t2"], 1e30 * scores["mewma"]])
 
 
 def _limit(statistic: Floats, components: int, tail: float) -> float:

@@ -18,6 +18,7 @@ from detectors.charts._bank import _fields
 
 MAX_WIDTH = 64
 _PERIOD_SHARE = 0.9  # of its first channel's period, for which a row stays open
+_LARGEST = 1e100  # of a value, so that its square cannot overflow
 _GRACE = 5  # rows that any channel may skip
 
 
@@ -25,7 +26,7 @@ def row_type(width: int) -> np.dtype[Any]:
     return np.dtype(
         [
             *_fields("i8", "size arrivals awaited time deadline"),
-            *[(name, "f8", width) for name in ("values", "usual_skip", "patience")],
+            *[(name, "f8", width) for name in ("values", "learned_skip", "usual_skip", "patience")],
             *[(name, "i8", width) for name in ("arrived", "fresh", "heard", "skipped", "last_time")],
         ],
         align=True,
@@ -60,7 +61,7 @@ def _add(row: Record, channel: int, time: int, value: float) -> bool:
     row["awaited"] -= row["skipped"][channel] <= row["patience"][channel]
     row["arrived"][channel], row["heard"][channel], row["last_time"][channel] = 1, 1, time
     row["time"] = max(row["time"], time)
-    if math.isfinite(value):
+    if abs(value) < _LARGEST:
         row["values"][channel], row["fresh"][channel] = value, 1
     return bool(row["awaited"] == 0)
 
@@ -71,7 +72,8 @@ def _close(row: Record) -> None:
         usual = row["usual_skip"][c]
         if row["fresh"][c]:
             # It grows by steps, so that one long dropout does not pass for a slow channel.
-            row["usual_skip"][c] = max(0.98 * usual, min(row["skipped"][c], 2 * usual + 2))
+            skipped = min(row["skipped"][c], 2 * usual + 2)
+            row["usual_skip"][c] = max(0.98 * usual, skipped, row["learned_skip"][c])
             row["skipped"][c], row["patience"][c] = 0, _GRACE + 3 * row["usual_skip"][c]
         else:
             row["skipped"][c] += 1
@@ -86,6 +88,11 @@ class Table:
     values: Floats  # a column for each channel
     fresh: NDArray[np.bool_]
     times: Integers
+
+    def usual_skips(self) -> list[float]:
+        """For each channel, the rows in a run that it skips now and then."""
+        runs = [np.diff(np.flatnonzero(fresh)) - 1 for fresh in self.fresh.T]
+        return [float(np.quantile(run, 0.95)) if len(run) else 0.0 for run in runs]
 
 
 def align(size: int, channels: Integers, times: Integers, values: Floats) -> Table:
