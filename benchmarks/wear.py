@@ -24,6 +24,7 @@ from detectors.degradation import (
     Path,
     State,
     WearModel,
+    chance_within,
     fan,
     fit,
     forecast,
@@ -33,7 +34,7 @@ from detectors.degradation import (
 )
 
 DATA = File(os.environ.get("LINEWATCH_DATASETS", File(__file__).parents[2] / "shared/data")) / "degradation"
-KINDS = ("wiener", "exponential", "power", "reverting")
+KINDS = ("wiener", "exponential", "power", "reverting", "straight")
 LIMIT, FINE = 10.0, 20  # a typical part reaches the limit at 100; the truth has FINE steps to a reading
 
 
@@ -49,6 +50,8 @@ def simulate(kind: str, rng: np.random.Generator) -> tuple[Floats, Floats, float
         wear = LIMIT * np.expm1(curvature * pace) / math.expm1(curvature) + 0.03 * shocks.cumsum()
     elif kind == "power":
         wear = LIMIT * pace ** rng.normal(1.7, 0.15) + 0.03 * shocks.cumsum()
+    elif kind == "straight":
+        wear = LIMIT * pace
     else:
         wear = LIMIT * pace + lfilter([0.3 * math.sqrt(2 / 4)], [1, -math.exp(-1 / 4 / FINE)], shocks)
     end = int(np.argmax(wear >= LIMIT))
@@ -198,6 +201,7 @@ def speed() -> None:
         "fit, 60 readings": lambda: fit(clock[:60], values[:60]),
         "fit, 2,000 readings": lambda: fit(np.arange(2000), long),
         "forecast": lambda: forecast(model, Limit(LIMIT), row=row),
+        "chance within a horizon": lambda: chance_within(model, Limit(LIMIT), 30, row=row),
         "fan of 40 points": lambda: fan(model, np.arange(40), row=row),
     }.items():
         print(f"{name}: {seconds(call) * 1e3:.1f} ms")

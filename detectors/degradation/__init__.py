@@ -5,7 +5,7 @@ from detectors.degradation._dynamics import Dynamics, State
 from detectors.degradation._filter import Shape
 from detectors.degradation._fit import FEWEST, fit
 from detectors.degradation._fleet import Prior, learn_prior
-from detectors.degradation._forecast import Fan, Forecast, Remaining, fan, forecast
+from detectors.degradation._forecast import Fan, Forecast, Remaining, chance_within, fan, forecast
 from detectors.degradation._health import HealthIndex, learn_index
 from detectors.degradation._model import WEAR, Path, WearModel, step_wear
 from detectors.degradation._passage import Limit
@@ -29,6 +29,7 @@ __all__ = [
     "Smoothed",
     "State",
     "WearModel",
+    "chance_within",
     "condense",
     "estimate",
     "fan",

@@ -84,7 +84,7 @@ def forecast(
     moving = "Rising" if trend > 0 else "Falling"
     if limit is None:
         return say("trend", f"{moving}. A remaining life needs a limit.") if trend else no_trend
-    limit = replace(limit, direction=limit.direction or (1 if limit.value > model.start else -1))
+    limit = _directed(limit, model)
     if limit.direction * (level - limit.value) >= 3 * limit.spread:
         return replace(say("passed", "The limit is already passed."), probability=1.0)
     if not trend:
@@ -107,6 +107,18 @@ def forecast(
     )
 
 
+def chance_within(model: WearModel, limit: Limit, horizon: float, *, row: Record | None = None) -> float:
+    """The chance of being at the limit now or within `horizon`, trend or none. Zero without a model.
+
+    It is rougher and far cheaper than `forecast`, so it can say when that is worth calling.
+    """
+    if not model.paths:
+        return 0.0
+    filters, weights = _paths(model, row)
+    ahead = horizon * np.linspace(0, 1, 20) ** 2
+    return float(weights @ passage(filters, ahead, _directed(limit, model), model.freedom)[:, -1])
+
+
 def fan(model: WearModel, ahead: ArrayLike, *, row: Record | None = None, confidence: float = 0.9) -> Fan:
     """Where readings will lie, with noise and season, at each of the rising times `ahead` of the latest."""
     if not model.paths:
@@ -119,6 +131,10 @@ def fan(model: WearModel, ahead: ArrayLike, *, row: Record | None = None, confid
     shares = [(1 - confidence) / 2, 0.5, (1 + confidence) / 2]
     bands = np.quantile(readings, shares, axis=0, weights=np.tile(weights, len(nodes)), method="inverted_cdf")
     return Fan(tuple((model.origin + filters["age"][0] + ahead).tolist()), *map(tuple, bands.tolist()))
+
+
+def _directed(limit: Limit, model: WearModel) -> Limit:
+    return replace(limit, direction=limit.direction or (1 if limit.value > model.start else -1))
 
 
 def _paths(model: WearModel, row: Record | None) -> tuple[Records, Floats]:

@@ -98,6 +98,8 @@ def harmonics_for(period: float | None, ages: Floats) -> int:
     readings = period / np.median(np.diff(np.unique(ages)))
     if not readings >= 2:
         raise FitError(f"A period of {period:g} must span at least two readings.")
+    if period > np.ptp(ages):
+        raise FitError(f"The readings must span a whole period of {period:g}.")
     return min(HARMONICS, int(readings / 2 + 1e-9))
 
 

@@ -70,10 +70,9 @@ class RiskRule:
     def advise(self, belief: Belief) -> Advice:
         if belief.probability >= self.stop_at:
             return Advice(True)
-        usual = -math.log1p(-self.risk)
-        allowed = max(usual + math.log1p(-belief.probability), usual / 10)
-        due = self.process.age_at(self.process.hazard(belief.age) + allowed)
-        return Advice(False, float(due) - belief.age, self.samples)
+        allowed = np.maximum(np.log1p([0, -belief.probability]) - math.log1p(-self.risk), 0)
+        usual, wait = (self.process.age_at(self.process.hazard(belief.age) + allowed) - belief.age).tolist()
+        return Advice(False, max(wait, usual / 10), self.samples)
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from detectors import degradation
 from detectors._arrays import Floats
@@ -134,6 +135,8 @@ def _worn(run: Run, prior: Prior | None, origin: float | None, question: Questio
         remark = "" if model.paths else " It is unlike the fleet, so only its own readings count."
     if not model.paths:
         model = degradation.fit(clock, values, shape=question.shape, period=question.period)
+    if _jumps(values):
+        remark += " The readings jump. If the part was renewed there, mark it for --maintenance."
     limit = question.limit
     result = degradation.forecast(model, limit, horizon=question.horizon)
     if limit and not limit.spread and model.paths and result.verdict not in ("passed", "receding"):
@@ -142,6 +145,15 @@ def _worn(run: Run, prior: Prior | None, origin: float | None, question: Questio
         if side * (run.values[np.isfinite(run.values)][-1] - limit.value) >= 0:
             remark += " The last reading itself is past the limit."
     return Unit(run.unit, run.clock, run.values[:, 0], model, replace(result, words=result.words + remark))
+
+
+def _jumps(values: Floats) -> bool:
+    """Whether one lasting step makes up half the range of the readings."""
+    values = values[np.isfinite(values)]
+    if len(values) < 12:
+        return False
+    steps = np.abs(np.diff(median_filter(values, 5, mode="nearest")))
+    return bool(steps.max() > max(np.ptp(values) / 2, 5 * np.abs(np.diff(values)).mean()))
 
 
 def _helped_by_others(units: list[Unit], runs: list[Run], question: Question) -> list[Unit]:

@@ -14,6 +14,7 @@ from detectors.degradation import (
     Prior,
     State,
     WearModel,
+    chance_within,
     condense,
     fit,
     forecast,
@@ -107,6 +108,14 @@ def test_what_cannot_be_forecast_is_said_in_words(values, limit, verdict, words)
     result = forecast(fit(AGES[: len(values)], values), Limit(limit))
     assert (result.verdict, result.remaining) == (verdict, None)
     assert words in result.words
+
+
+def test_the_cheap_chance_agrees_with_the_forecast():
+    model = fit(AGES, AGES / 10 + NOISE.cumsum())
+    life = forecast(model, Limit(10)).remaining
+    chances = [chance_within(model, Limit(10), horizon) for horizon in astuple(life)]
+    assert chances == pytest.approx([0.5, 0.05, 0.95], abs=0.02)
+    assert chance_within(model, Limit(3), 1) == pytest.approx(1)
 
 
 def test_noise_is_seldom_called_wear():

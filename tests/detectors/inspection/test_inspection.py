@@ -146,6 +146,11 @@ def test_the_rule_waits_until_the_risk_is_reached():
     assert rule.advise(update(STEP, belief, 300, [3.0, 3.0])).stop
 
 
+def test_the_rule_checks_a_doubtful_result_soon_even_on_a_young_process():
+    rule, doubtful = RiskRule(STEP), Belief(10, ((5, 0.6, 0.0),))
+    assert rule.advise(doubtful).interval == pytest.approx(rule.advise(Belief(10)).interval / 10)
+
+
 def test_costs_at_which_inspection_does_not_pay_are_named():
     with pytest.raises(ValueError, match="does not pay"):
         solve(STEP, replace(COSTS, out_of_control=0.01))

@@ -141,6 +141,8 @@ def test_counts_forecast_a_rate(write):
         (LINE, "--threshold 2", "already passed"),
         (LINE, "--threshold -1 --direction up", "already passed"),
         (LINE, "", "needs a limit"),
+        (LINE, "--threshold 10 --period 50", "must span a whole period"),
+        ([*LINE, *((40 + t, wear) for t, wear in LINE[:30])], "--threshold 10", "If the part was renewed"),
         (list(enumerate(NOISE[:50])), "--threshold 10", "No trend"),
         ([*enumerate(NOISE[:50]), (50, 20)], "--threshold 10", "last reading itself is past"),
     ],
