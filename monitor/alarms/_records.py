@@ -6,7 +6,17 @@ import msgspec
 
 from monitor.durations import format_time
 
-Kind = Literal["out-of-control", "limit", "stale", "service"]
+Kind = Literal[
+    "out-of-control",
+    "limit",
+    "stale",
+    "sensor-fault",
+    "wear",
+    "inspection-due",
+    "multivariate",
+    "redundancy",
+    "service",
+]
 Priority = Literal["low", "medium", "high"]
 PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
 State = Literal[
@@ -26,7 +36,21 @@ Transition = Literal[
     "superseded",
 ]
 NoticeKind = Literal[
-    "limits", "relearn", "problem", "mode", "clock", "flood", "flood-ended", "out-of-service", "in-service"
+    "limits",
+    "relearn",
+    "problem",
+    "mode",
+    "clock",
+    "flood",
+    "flood-ended",
+    "out-of-service",
+    "in-service",
+    "failure",
+    "repair",
+    "replacement",
+    "start",
+    "stop",
+    "maintenance",
 ]
 
 
@@ -77,13 +101,17 @@ class AlarmEvent(msgspec.Struct, frozen=True, tag="alarm"):
 
 
 class Notice(msgspec.Struct, frozen=True, tag="notice"):
-    """Something worth recording that is no alarm. For a mode, `sensor` is its topic and `text` its name."""
+    """Something worth recording that is no alarm.
+
+    For a mode, `sensor` is its topic and `text` its name. For a machine's event, `sensor` is the asset.
+    """
 
     time: int
     kind: NoticeKind
     sensor: str
     text: str
     by: str | None = None
+    details: dict[str, str] = {}
 
 
 Event = AlarmEvent | Notice

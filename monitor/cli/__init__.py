@@ -1,5 +1,6 @@
 """The `linewatch` command. Each command imports its heavy parts itself, so that the others start quickly."""
 
+import io
 import sqlite3
 import sys
 from importlib.metadata import version
@@ -8,11 +9,13 @@ from typing import Annotated
 import typer
 
 from monitor.cli import (
+    alarms,
     backup,
     check,
     design,
     discover,
     forecast,
+    grafana,
     importing,
     inspection,
     limits,
@@ -37,7 +40,10 @@ app.command()(design.delay)
 app.command()(design.design)
 app.command()(forecast.forecast)
 app.command()(inspection.inspection)
+app.command()(alarms.status)
+app.command()(grafana.grafana)
 app.command()(backup.backup)
+app.add_typer(alarms.app, name="alarms")
 app.add_typer(limits.app, name="limits")
 app.add_typer(reliability.app, name="reliability")
 
@@ -59,6 +65,8 @@ def _options(
 
 def main() -> None:
     """Exits with 2 for bad input, and with 1 when something else that it relies on fails."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks σ or µ
     try:
         app(prog_name="linewatch")
     except (InputError, SinkError, sqlite3.DatabaseError, OSError) as error:

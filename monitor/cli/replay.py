@@ -37,6 +37,7 @@ def replay(
         str | None, typer.Option(metavar="370|30d", help="Each sensor's budget: readings, or a duration.")
     ] = None,
     config: Annotated[Path | None, typer.Option(help="Take sensors' settings from this file.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a page with charts.")] = None,
     columns: flags.Columns = None,
     time: flags.Time = None,
     timezone: flags.Timezone = "UTC",
@@ -64,9 +65,15 @@ def replay(
     )
     overrides = {} if false_alarm_every is None else _checked("false_alarm_every", false_alarm_every)
     run = Replay(options, load_settings(config) if config else None, overrides)
+    if report:
+        from monitor.web.report import Report
+
+        page = Report(run, report)
     with progress_bar("Replaying") as show:
         for share in run.run(file, _rows_or_file(baseline)):
             show(share)
+    if report:
+        page.write(file.name)
     sensors = [summarise(run.engine, sensor) for sensor in run.sensors]
     if as_json:
         print_json(_as_json(run, sensors))

@@ -89,6 +89,8 @@ class Engine(msgspec.Struct):
                 self.book = AlarmBook(events=output.events)
                 self.sensors.start_afresh()
                 self.charts.start_afresh()
+            case inputs.Note(notice):
+                output.events.append(notice)
             case inputs.Action():
                 self._act(happening, output)
             case _:

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from detectors.baseline._plan import Limits
+from monitor.alarms import Notice
 
 
 class _Input(msgspec.Struct, frozen=True, tag=True):
@@ -93,6 +94,13 @@ class NewRecording(_Input, frozen=True):
     """What follows has no bearing in time on what went before. Only what was learned is kept."""
 
 
+class Note(_Input, frozen=True):
+    """Something to record, such as a machine's failure. The sensors in `renewed` have a new part."""
+
+    notice: Notice
+    renewed: tuple[str, ...] = ()
+
+
 class Action(_Input, frozen=True):
     """What an operator does. The first three act on an alarm's id, the others on a sensor's name."""
 
@@ -115,5 +123,6 @@ Input = (
     | FitFailed
     | FinishBaselines
     | NewRecording
+    | Note
     | Action
 )

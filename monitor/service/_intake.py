@@ -3,27 +3,21 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 
 import numpy as np
 from pydantic import ValidationError
 
-from monitor.engine import mode_key, settings_text
-from monitor.engine.inputs import Declare, Input, Mode, Readings
+from monitor.engine import settings_text
+from monitor.engine.inputs import Declare, Input, Readings
 from monitor.engine.quality import RETAINED
-from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, decode_text
+from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected
 from monitor.ingest.subscriber import Message
+from monitor.service._assets import asset_controls
+from monitor.service._controls import Control, mode_controls
 from monitor.service._core import Core
 from monitor.service._refusals import Refusals
 from monitor.settings import PayloadSettings, SensorSettings, Settings, first_problem
 from monitor.sinks.mqtt import is_own
-
-
-class _Interruption(Exception):
-    """A message that is no mere reading. What came before it must reach the engine first."""
-
-    def __init__(self, inputs: list[Input]) -> None:
-        self.inputs = inputs
 
 
 class Intake:
@@ -31,6 +25,7 @@ class Intake:
         self._core, self._publish = core, publish
         self._decoders = Decoders(core.folder.journal.remembered("decoders"))
         self._routes: dict[bytes, Decoder] = {}
+        self._controls: dict[bytes, list[Control]] = {}
         self.refusals = Refusals(core.folder)
         self.messages = 0
         self.problem: str | None = None
@@ -38,6 +33,9 @@ class Intake:
     def configure(self, settings: Settings, now: int) -> None:
         """Sensors whose settings are the same keep their state, and so do the others where they can."""
         self._settings, self._routes, self.problem = settings, {}, None
+        self._controls = {}
+        for topic, control in (*mode_controls(self._core, settings), *asset_controls(self._core, settings)):
+            self._controls.setdefault(topic.encode(), []).append(control)
         with self._core.lock:
             sensors = self._core.engine.sensors
             changes = self._declarations(zip(sensors.names, sensors.topics, strict=True), now)
@@ -46,24 +44,23 @@ class Intake:
 
     def take(self, messages: list[Message], arrival: int) -> None:
         """When this returns, the messages may be acknowledged."""
-        routes, out, ends, first = self._routes, Decoded(), list[int](), 0
+        routes, controls, out, ends, first = self._routes, self._controls, Decoded(), list[int](), 0
         names, problems = out.names, out.problems
         for topic, payload, retained in messages:
-            start, interruption = len(names), None
+            start = len(names)
             try:
                 (routes.get(topic) or self._route(topic))(payload, arrival, out)
             except Rejected as refusal:
                 problems.append(refusal)
-            except _Interruption as found:
-                interruption = found.inputs
             if retained:
                 out.flags[start:] = [flags | RETAINED for flags in out.flags[start:]]
+            ends.append(len(names))
+            told = self._told(topic, payload, arrival, bool(retained), out) if topic in controls else None
             while problems:
                 problem = problems.pop()
                 self.refusals.add(arrival, _text(topic), problem.reason, problem.detail, payload)
-            ends.append(len(names))
-            if interruption:
-                self._submit(out, messages[first : first + len(ends)], ends, arrival, interruption)
+            if told:  # what came before it must reach the engine first
+                self._submit(out, messages[first : first + len(ends)], ends, arrival, told)
                 out, ends, first = Decoded(), [], first + len(ends)
                 names, problems = out.names, out.problems
         self._submit(out, messages[first:], ends, arrival, [])
@@ -72,34 +69,22 @@ class Intake:
     def _route(self, raw: bytes) -> Decoder:
         if len(self._routes) > 2 * self._settings.storage.max_sensors:
             self._routes.clear()
-        topic = _text(raw)
-        decoder: Decoder = _ignore
-        if not is_own(topic, self._settings.mqtt.prefix):
-            if payload := self._payload_settings(topic):
-                decoder = self._decoders.for_topic(topic, payload)
-            if fields := self._settings.mode_topics.get(topic):
-                decoder = self._mode_decoder(topic, fields, _ignore if None in fields else decoder)
-        self._routes[raw] = decoder
-        return decoder
+        topic, settings = _text(raw), self._settings
+        fields = settings.mode_topics.get(topic, {None})  # other fields beside a mode may be readings
+        wanted = not is_own(topic, settings.mqtt.prefix) and not (raw in self._controls and None in fields)
+        payload = self._payload_settings(topic) if wanted else None
+        self._routes[raw] = self._decoders.for_topic(topic, payload) if payload else _ignore
+        return self._routes[raw]
 
-    def _mode_decoder(self, topic: str, fields: set[str | None], readings: Decoder) -> Decoder:
-        def decode(payload: bytes, arrival: int, out: Decoded) -> None:
-            with suppress(Rejected):
-                readings(payload, arrival, out)
-            changes: list[Input] = []
-            for field in sorted(fields, key=str):
-                try:
-                    mode = decode_text(payload, field)
-                except Rejected as refusal:
-                    out.problems.append(Rejected(refusal.reason, f"{mode_key(topic, field)}: {refusal}"))
-                    continue
-                known = self._core.engine.modes.get(topic, {}).get(field or "")
-                if not known or known.mode != mode:
-                    changes.append(Mode(arrival, topic, field, mode))
-            if changes:
-                raise _Interruption(changes)
-
-        return decode
+    def _told(self, topic: bytes, payload: bytes, arrival: int, retained: bool, out: Decoded) -> list[Input]:
+        inputs = []
+        out.problems.clear()  # such a message need hold no reading
+        for control in self._controls[topic]:
+            try:
+                inputs += control(payload, arrival, retained)
+            except Rejected as refusal:
+                out.problems.append(refusal)
+        return inputs
 
     def _submit(
         self, out: Decoded, messages: list[Message], ends: list[int], arrival: int, then: list[Input]

@@ -17,6 +17,7 @@ from monitor.engine.inputs import Link, Tick
 from monitor.engine.outputs import Output
 from monitor.errors import InputError
 from monitor.ingest.subscriber import Subscriber
+from monitor.service._assets import keep_assets
 from monitor.service._core import Core, Halted
 from monitor.service._intake import Intake
 from monitor.service._schedule import recalibrate_all, repeat
@@ -30,12 +31,13 @@ from monitor.sinks.history import open_history
 from monitor.sinks.influx import EventsSink, ReadingsSink
 from monitor.sinks.log import LogSink
 from monitor.sinks.mqtt import MqttSink
+from monitor.sinks.notify import notification_sinks
 from monitor.storage import Archive, DataFolder
 
 _TICK = 0.25
 _DRAIN = 20.0
 _LEAST_FREE = 32 << 20
-_RELOADED = ("defaults", "sensors", "recalibration")
+_RELOADED = ("defaults", "sensors", "groups", "assets", "recalibration", "reliability")
 _log = logging.getLogger("linewatch")
 
 
@@ -140,6 +142,7 @@ class Service:
             lambda: self.settings.recalibration.every,
             lambda: recalibrate_all(self.core, self.history, self.workers, self.settings.recalibration),
         )
+        keep_assets(self)
         warm_up()
 
     def _pass_on(self, output: Output) -> None:
@@ -260,6 +263,7 @@ class Service:
     def _sinks(self, client_id: str) -> Iterator[Sink]:
         yield LogSink()
         yield MqttSink(self.settings.mqtt, client_id, self.folder)
+        yield from notification_sinks(self.settings, self.folder)
         if self.settings.influxdb:
             yield ReadingsSink(self.settings.influxdb, self.folder)
             yield EventsSink(self.settings.influxdb, self.folder)

@@ -1,20 +1,25 @@
 """The TOML settings."""
 
+from monitor.settings._assets import AssetSettings, ReliabilitySettings
 from monitor.settings._connections import InfluxSettings, MqttSettings, StorageSettings
 from monitor.settings._file import RecalibrationSettings, Settings
 from monitor.settings._http import HttpSettings
 from monitor.settings._load import first_problem, load_settings
+from monitor.settings._notify import NotifySettings
 from monitor.settings._payload import PayloadSettings
 from monitor.settings._sensor import LONGEST_BASELINE, SensorSettings, WholeSensorSettings, units_per_hour
 from monitor.settings._topics import matches
 
 __all__ = [
     "LONGEST_BASELINE",
+    "AssetSettings",
     "HttpSettings",
     "InfluxSettings",
     "MqttSettings",
+    "NotifySettings",
     "PayloadSettings",
     "RecalibrationSettings",
+    "ReliabilitySettings",
     "SensorSettings",
     "Settings",
     "StorageSettings",

@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
+from monitor.settings._assets import Assets, ReliabilitySettings
 from monitor.settings._connections import InfluxSettings, MqttSettings, StorageSettings
 from monitor.settings._http import HttpSettings
+from monitor.settings._notify import Routes
 from monitor.settings._payload import PayloadSettings
 from monitor.settings._sensor import SensorSettings, WholeSensorSettings
 from monitor.settings._table import Duration, Table
@@ -42,6 +44,9 @@ class Settings(Table):
     storage: StorageSettings = Field(default={}, validate_default=True)
     http: HttpSettings = HttpSettings()
     recalibration: RecalibrationSettings = RecalibrationSettings()
+    notify: Routes = ()
+    assets: Assets = ()
+    reliability: ReliabilitySettings = ReliabilitySettings()
     defaults: Defaults = Defaults()
     sensors: tuple[SensorTable, ...] = Field(min_length=1)
 
@@ -61,7 +66,8 @@ class Settings(Table):
 
     @property
     def subscriptions(self) -> list[str]:
-        return without_overlap([*(table.topic for table in self.sensors), *self.mode_topics])
+        events = (topic for asset in self.assets for topic in asset.topics)
+        return without_overlap([*(table.topic for table in self.sensors), *self.mode_topics, *events])
 
     def payload(self, topic: str) -> PayloadSettings | None:
         """How to decode a topic's messages; None if no table asks for them."""

@@ -1,0 +1,122 @@
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from monitor.engine.outputs import Stored
+from monitor.errors import InputError
+from monitor.service import Core
+from monitor.storage import Archive, DataFolder, FolderInUse, back_up
+from monitor.storage.codec import encode
+from tests.rig import Rig, at, declare, readings
+
+
+def fill(folder, snapshots):
+    """Gives the engine's state."""
+    rig, values = Rig(Core(folder)), np.random.default_rng(0).normal(size=900) + 5 * (np.arange(900) > 600)
+    rig.feed(declare("a", baseline=200, false_alarm_every=370))
+    for start in range(0, 900, 100):
+        rig.feed(readings(values[start : start + 100], start))
+        if start in snapshots:
+            rig.core.snapshot()
+    assert rig.alarms()
+    return encode(rig.engine)
+
+
+def tamper(path, statement):
+    with closing(sqlite3.connect(path / "journal.db")) as sql, sql:
+        sql.execute(statement)
+
+
+@pytest.mark.parametrize("snapshots", [(), (100,), (100, 400, 700), (800,)])
+def test_recovery_gives_the_same_state(tmp_path, snapshots):
+    with DataFolder(tmp_path) as folder:
+        state = fill(folder, snapshots)
+    with DataFolder(tmp_path) as folder:
+        assert encode(folder.journal.recover()) == state
+
+
+@pytest.mark.parametrize("snapshots", [(400,), (100, 400, 700)])
+def test_a_damaged_snapshot_falls_back_to_what_came_before(tmp_path, snapshots, caplog):
+    with DataFolder(tmp_path) as folder:
+        state = fill(folder, snapshots)
+    last = "(SELECT max(position) FROM snapshots)"
+    tamper(tmp_path, f"UPDATE snapshots SET record = substr(record, 1, 500) WHERE position = {last}")
+    with DataFolder(tmp_path) as folder:
+        assert encode(folder.journal.recover()) == state
+    assert "damaged" in caplog.text
+
+
+def test_with_every_snapshot_damaged_it_does_not_start_afresh(tmp_path):
+    with DataFolder(tmp_path) as folder:
+        fill(folder, (100, 400, 700))
+    tamper(tmp_path, "UPDATE snapshots SET checksum = 0")
+    with DataFolder(tmp_path) as folder, pytest.raises(InputError, match="Restore a backup"):
+        folder.journal.recover()
+
+
+def test_inputs_before_the_older_snapshot_are_dropped(tmp_path):
+    with DataFolder(tmp_path) as folder:
+        fill(folder, range(0, 900, 100))
+        assert folder.database.read(
+            "SELECT count(*) FROM inputs UNION ALL SELECT count(*) FROM snapshots"
+        ) == [(1,), (2,)]
+
+
+def test_a_newer_format_and_a_foreign_file_are_refused(tmp_path):
+    DataFolder(tmp_path).close()
+    tamper(tmp_path, "PRAGMA user_version = 99")
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
+        DataFolder(tmp_path)
+    (tmp_path / "journal.db").write_text("not a database, though long enough to be taken for one " * 9)
+    with pytest.raises(InputError, match="cannot be opened"):
+        DataFolder(tmp_path)
+
+
+def test_a_folder_has_one_owner(tmp_path):
+    with DataFolder(tmp_path) as first, DataFolder(tmp_path) as second:
+        first.own()
+        with pytest.raises(FolderInUse):
+            second.own()
+
+
+def test_a_backup_of_a_folder_in_use_recovers_the_same(tmp_path):
+    with DataFolder(tmp_path / "data") as folder:
+        state = fill(folder, (400,))
+        back_up(folder, tmp_path / "copy")
+        with pytest.raises(InputError, match="exists already"):
+            back_up(folder, tmp_path / "copy")
+    with DataFolder(tmp_path / "copy") as folder:
+        assert encode(folder.journal.recover()) == state
+        assert len(Archive(folder, 1e9).read("a").time) == 900
+
+
+def test_the_archive_gives_the_newest_readings_of_a_range_once(tmp_path):
+    random, model = np.random.default_rng(0), {}
+    with DataFolder(tmp_path) as folder:
+        archive = Archive(folder, 1e9)
+        for _ in range(60):
+            seconds = random.integers(0, 900) + np.arange(random.integers(1, 60))
+            batch = readings(random.normal(size=len(seconds)), seconds)
+            archive.write(["a"], Stored(batch.sensor, batch.time, batch.value))
+            model |= zip(batch.time.tolist(), batch.value.tolist(), strict=True)
+        for _ in range(200):
+            (start, end), most = (
+                np.sort(at(random.integers(0, 1000, 2))).tolist(),
+                int(random.integers(1, 300)),
+            )
+            found = archive.read("a", start, end, most)
+            wanted = sorted(pair for pair in model.items() if start <= pair[0] <= end)[-most:]
+            assert list(zip(found.time.tolist(), found.value.tolist(), strict=True)) == wanted
+        assert len(archive.read("b").time) == 0
+
+
+def test_the_archive_forgets_by_running_time(tmp_path, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr("monitor.storage._archive.time.monotonic", lambda: clock[0])
+    with DataFolder(tmp_path) as folder:
+        archive = Archive(folder, retention=100)
+        for clock[0] in (0.0, 60.0, 120.0):
+            archive.write(["a"], Stored(np.zeros(1, np.int32), at([clock[0]]), np.array(clock)))
+        assert archive.read("a").value.tolist() == [60, 120]
