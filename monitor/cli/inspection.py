@@ -35,7 +35,7 @@ def _measured(text: str, metavar: str | None = None) -> Any:
 def inspection(
     mean_life: Annotated[float, typer.Option(help="Mean time from a repair to the next fault, in any unit.")],
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Measurements since the last repair.")
+        Path | None, typer.Argument(metavar="FILE", help="Measurements since the last repair.")
     ] = None,
     shape: Annotated[
         float, typer.Option(help="Weibull shape of that time; above 1, the process ages.")
