@@ -1,0 +1,107 @@
+"""Who is told of alarms."""
+
+import logging
+import re
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from urllib3.util import parse_url
+
+from monitor.settings._secrets import LocalFile, Secret
+from monitor.settings._table import Duration, Table
+
+_KEYS_OF = {
+    "webhook": {"token", "ca_file", "follow_ups", "digest_every"},
+    "alertmanager": {"token", "ca_file", "resend_every", "min_firing"},
+    "apprise": {"follow_ups", "digest_every"},
+}
+FollowUp = Literal["cleared", "acknowledged", "updated", "shelved", "suppressed", "out-of-service"]
+
+
+class NotifySettings(Table):
+    name: str
+    """Of this route, in the log and the metrics. What waits for it is kept under this name."""
+    webhook: Secret | None = None
+    """A secret: the URL that JSON is posted to."""
+    alertmanager: Secret | None = None
+    """A secret: `http://HOST:9093`."""
+    apprise: Secret | None = None
+    """A secret: one Apprise URL, for mail or chat."""
+    token: Secret | None = None
+    """A secret, sent as a bearer token."""
+    ca_file: LocalFile | None = None
+    """The authority that signed the server's certificate."""
+    min_priority: Literal["low", "medium", "high"] = "low"
+    """Alarms below it are left out."""
+    sensors: tuple[str, ...] = Field(("*",), min_length=1)
+    """Names; `*` stands for any text."""
+    service_alarms: bool = True
+    """Whether Linewatch's own failures come too, whatever `sensors` says."""
+    escalate_after: Duration = 0.0
+    """Tell only of alarms that nobody has acknowledged for so long."""
+    follow_ups: tuple[FollowUp, ...] = ("cleared",)
+    """What else is told of an alarm that this route was told of."""
+    digest_every: Duration = 60.0
+    """The least time between two messages in a flood. 0 sends every message on its own."""
+    resend_every: Duration = Field(30.0, ge=1)
+    """How often firing alerts are sent again. Keep it well below Alertmanager's `resolve_timeout`."""
+    min_firing: Duration = 360.0
+    """An alarm that clears sooner fires this long. Keep it above `group_wait` and `group_interval`."""
+
+    @field_validator("name")
+    @classmethod
+    def _name(cls, name: str) -> str:
+        if not re.fullmatch(r"[\w-]{1,50}", name):
+            raise ValueError('a name is up to 50 letters, digits, - and _. Write e.g. "night-shift".')
+        return name
+
+    @field_validator("webhook", "alertmanager")
+    @classmethod
+    def _http_url(cls, url: SecretStr) -> SecretStr:
+        text = url.get_secret_value()
+        try:
+            parts = parse_url(text)
+            usable = parts.scheme in ("http", "https") and parts.host and parts.host.encode("idna")
+        except ValueError:
+            usable = False
+        if not usable or not text.isprintable() or " " in text:
+            raise ValueError("is not a usable URL. Write http://HOST:PORT/PATH or https://HOST/PATH.")
+        return url
+
+    @field_validator("apprise")
+    @classmethod
+    def _apprise_url(cls, url: SecretStr) -> SecretStr:
+        logging.getLogger("apprise").propagate = False  # it quotes URLs, from here on
+        from apprise import Apprise  # slow, so only for those who use it
+
+        if len(Apprise(url.get_secret_value())) != 1:
+            raise ValueError("is not one URL that Apprise can use. `apprise --details` lists their forms.")
+        return url
+
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr) -> SecretStr:
+        if not re.fullmatch("[!-~]+", token.get_secret_value()):
+            raise ValueError("a token is ASCII with no space or line break.")
+        return token
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        targets = [target for target in _KEYS_OF if getattr(self, target) is not None]
+        if len(targets) != 1:
+            raise ValueError("give exactly one of webhook, alertmanager and apprise.")
+        others = set().union(*_KEYS_OF.values()) - _KEYS_OF[targets[0]]
+        if misplaced := sorted(others & self.model_fields_set):
+            raise ValueError(f"{misplaced[0]} does not go with {targets[0]}. Remove it.")
+        return self
+
+
+def _named_apart(routes: tuple[NotifySettings, ...]) -> tuple[NotifySettings, ...]:
+    for name, count in Counter(route.name for route in routes).items():
+        if count > 1:
+            raise ValueError(f'{count} tables are named "{name}". Give each a name of its own.')
+    return routes
+
+
+Routes = Annotated[tuple[NotifySettings, ...], AfterValidator(_named_apart)]

@@ -1,0 +1,93 @@
+"""Prometheus Alertmanager, which groups alerts itself and forgets those that are not sent again."""
+
+import math
+import time
+
+from msgspec.structs import replace
+from pydantic import SecretStr
+
+from monitor.alarms import Alarm
+from monitor.durations import SECOND, format_time
+from monitor.errors import SinkError
+from monitor.settings import NotifySettings
+from monitor.sinks.notify._endpoint import Endpoint
+from monitor.sinks.notify._ledger import HIDDEN, Alert, wants
+from monitor.sinks.notify._route import Refused, RouteSink
+from monitor.storage import DataFolder
+
+_SEVERITIES = {"low": "info", "medium": "warning", "high": "critical"}
+_MOST_ALERTS = 500  # in one request
+
+
+class AlertmanagerSink(RouteSink):
+    def __init__(self, route: NotifySettings, url: SecretStr, folder: DataFolder) -> None:
+        super().__init__(route, folder)
+        self._endpoint = Endpoint(url, route.token, route.ca_file, "/api/v2/alerts")
+        self._resent = -math.inf
+
+    def _deliver(self) -> None:
+        ledger, now, clock = self._ledger, time.time_ns(), time.monotonic()
+        resend = clock - self._resent >= self._route.resend_every
+        if not (resend or ledger.owed):
+            return
+        alerts = {key: self._ended(one, now) for key, one in ledger.alerts.items()} if resend else {}
+        for alarm in (entry.event.alarm for entry in ledger.owed):
+            known = ledger.alerts.get(key := f"{alarm.priority} {alarm.kind} {alarm.sensor}")
+            starts = known.starts if known and (known.ends is None or known.ends > now) else now
+            alerts[key] = self._ended(Alert(alarm, starts), now)
+        self._resent, resent = -math.inf, clock if resend else self._resent  # a failure may be a restart
+        every, refused = list(alerts.values()), set[str]()
+        for start in range(0, max(len(every), 1), _MOST_ALERTS):  # even none, so that a wrong URL shows
+            refused |= self._post(every[start : start + _MOST_ALERTS])
+        standing = {
+            key: alert
+            for key, alert in (ledger.alerts | alerts).items()
+            if alert.alarm.id not in refused and (alert.ends is None or alert.ends > now)
+        }
+        self._changed |= bool(ledger.owed) or standing != ledger.alerts
+        ledger.alerts, ledger.owed, self._resent = standing, [], resent
+
+    def _ended(self, alert: Alert, now: int) -> Alert:
+        """Alertmanager tells nobody of an alert that ends before its group is next looked at."""
+        if alert.ends is not None:
+            return alert
+        if alert.alarm.state in HIDDEN or not wants(self._route, alert.alarm):
+            return replace(alert, ends=now)
+        if alert.alarm.cleared is not None:
+            return replace(alert, ends=max(now, alert.starts + int(self._route.min_firing * SECOND)))
+        return alert
+
+    def _post(self, alerts: list[Alert]) -> set[str]:
+        """The ids of the alarms that it will never take."""
+        try:
+            self._endpoint.post([_payload(alert) for alert in alerts])
+        except Refused as refusal:
+            if not alerts:
+                raise SinkError(f"{refusal} Check that the URL is Alertmanager's.") from None
+            if half := len(alerts) // 2:
+                return self._post(alerts[:half]) | self._post(alerts[half:])
+            self._post([])
+            self._put_aside([_payload(alerts[0])], refusal)
+            return {alerts[0].alarm.id}
+        return set()
+
+
+def _payload(alert: Alert) -> dict[str, object]:
+    """A firing alert states no end: Alertmanager would not let a stated one be brought forward."""
+    alarm = alert.alarm
+    return {
+        "labels": _labels(alarm),
+        "annotations": {
+            "summary": f"{alarm.kind} on {alarm.sensor}",
+            "description": alarm.finding.message,
+            "id": alarm.id,
+            "state": alarm.state,
+            "raised": format_time(alarm.raised),
+        },
+        "startsAt": format_time(min(alert.starts, alert.ends or alert.starts)),
+    } | ({} if alert.ends is None else {"endsAt": format_time(alert.ends)})
+
+
+def _labels(alarm: Alarm) -> dict[str, str]:
+    severity = _SEVERITIES[alarm.priority]
+    return {"alertname": "Linewatch", "sensor": alarm.sensor, "kind": alarm.kind, "severity": severity}

@@ -1,0 +1,103 @@
+"""What one route has been told, and what it is owed. Pure. It is stored: give a new field a default."""
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+import msgspec
+
+from monitor.alarms import PRIORITIES, Alarm, AlarmEvent, Event
+from monitor.durations import SECOND
+from monitor.settings import NotifySettings
+
+HIDDEN = ("shelved", "suppressed", "out-of-service")
+
+
+class Entry(msgspec.Struct, frozen=True):
+    """One thing to tell."""
+
+    event: AlarmEvent
+    escalated: bool = False
+
+
+class Watch(msgspec.Struct):
+    """An alarm that operators can see."""
+
+    alarm: Alarm
+    unseen_since: int | None
+    told: bool
+
+
+class Alert(msgspec.Struct, frozen=True):
+    """An alarm as Alertmanager has it."""
+
+    alarm: Alarm
+    starts: int  # when Alertmanager first took it
+    ends: int | None = None
+
+
+class Ledger(msgspec.Struct):
+    position: int  # of the last event taken
+    watches: dict[str, Watch] = msgspec.field(default_factory=dict)
+    owed: list[Entry] = msgspec.field(default_factory=list)
+    flood: str | None = None  # what the engine said of the flood that is on
+    told_at: list[int] = msgspec.field(default_factory=list)  # of the latest entries
+    alerts: dict[str, Alert] = msgspec.field(default_factory=dict)
+
+    def take(self, event: Event, route: NotifySettings) -> bool:
+        """Whether the event concerns this route."""
+        if not isinstance(event, AlarmEvent):
+            if event.kind not in ("flood", "flood-ended"):
+                return False
+            self.flood = event.text if event.kind == "flood" else None
+            return True
+        alarm = event.alarm
+        if event.event == "superseded" or not wants(route, alarm):
+            return False
+        # A successor keeps its place, so that an alarm that comes and goes unacknowledged escalates too.
+        place = f"{alarm.kind} {alarm.sensor}"
+        before = self.watches.pop(place, None)
+        told = before is not None and before.told and before.alarm.id == alarm.id
+        firing = before is not None and before.alarm.cleared is None
+        if told and (firing if route.alertmanager else event.event in route.follow_ups):
+            self.owed.append(Entry(event))
+        if alarm.state in (*HIDDEN, "normal"):
+            return True
+        since = before.unseen_since if before and before.unseen_since is not None else _shown_at(event)
+        watch = self.watches[place] = Watch(alarm, since if alarm.unseen else None, told)
+        if alarm.state == "unacknowledged" and not told and not route.escalate_after:
+            watch.told = True
+            self.owed.append(Entry(event))
+        return True
+
+    def escalate(self, now: int, route: NotifySettings) -> bool:
+        """Whether any alarm has now waited too long."""
+        before, deadline = len(self.owed), now - int(route.escalate_after * SECOND)
+        for watch in self.watches.values() if route.escalate_after else ():
+            overdue = watch.unseen_since is not None and watch.unseen_since <= deadline
+            if overdue and not watch.told and watch.alarm.state == "unacknowledged":
+                watch.told = True
+                self.owed.append(Entry(AlarmEvent(now, "raised", watch.alarm), escalated=True))
+        return len(self.owed) > before
+
+    def adopt(self, standing: Iterable[Alarm], route: NotifySettings) -> None:
+        """Come into line with a route that is new, or whose settings have changed."""
+        self.watches = {place: watch for place, watch in self.watches.items() if wants(route, watch.alarm)}
+        for alarm in sorted(standing, key=lambda alarm: alarm.announced):
+            self.take(AlarmEvent(alarm.raised, "raised", alarm), route)
+
+
+def sink_name(route: NotifySettings) -> str:
+    return f"notify-{route.name}"
+
+
+def wants(route: NotifySettings, alarm: Alarm) -> bool:
+    if PRIORITIES.index(alarm.priority) < PRIORITIES.index(route.min_priority):
+        return False
+    if alarm.kind == "service":  # news of a route's own failure could only reach it too late
+        return route.service_alarms and alarm.sensor != sink_name(route)
+    return any(fnmatchcase(alarm.sensor, pattern.replace("[", "[[]")) for pattern in route.sensors)
+
+
+def _shown_at(event: AlarmEvent) -> int:
+    """By the service's clock, since a device's may be wrong."""
+    return event.alarm.announced if event.event in ("raised", "updated", "cleared") else event.time

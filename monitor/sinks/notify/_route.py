@@ -1,0 +1,81 @@
+"""What all routes share: a ledger that follows the outbox and outlasts a restart."""
+
+import logging
+import time
+from collections.abc import Sequence
+
+import msgspec
+
+from monitor.alarms import Event
+from monitor.settings import NotifySettings
+from monitor.sinks._follower import Sink
+from monitor.sinks.notify._ledger import Ledger, sink_name
+from monitor.storage import DataFolder
+from monitor.storage.codec import decode, encode
+
+_LONGEST_REPLAY = 10_000  # events that concern other routes
+_LARGEST_FILE = 16 << 20
+_log = logging.getLogger("linewatch")
+
+
+class Refused(Exception):
+    """The other side works, and will never take this message."""
+
+
+class RouteSink(Sink):
+    """The ledger is stored together with its position in the outbox, so each event counts exactly once.
+
+    The follower's entries, which can come twice, only say that there is news.
+    """
+
+    def __init__(self, route: NotifySettings, folder: DataFolder) -> None:
+        self.name = self.part = sink_name(route)
+        self._route, self._folder = route, folder
+        cursor = folder.outbox.cursors().get(self.name)
+        stored = folder.journal.remembered("notify").get(self.name)
+        if cursor is None:  # new, or back after an absence whose events are stale by now
+            self._ledger = Ledger(folder.outbox.end("events"))
+        else:
+            self._ledger = decode(stored, Ledger) if stored else Ledger(cursor)
+        self._stored_position, self._changed = self._ledger.position, True
+        self._catch_up()
+        self._ledger.adopt(folder.records.standing_alarms(), route)
+        self._store()
+
+    def send(self, entries: list[Event]) -> None:
+        self.idle()
+
+    def idle(self) -> None:
+        self._catch_up()
+        self._changed |= self._ledger.escalate(time.time_ns(), self._route)
+        try:
+            self._deliver()
+        finally:
+            self._store()
+
+    def _deliver(self) -> None:
+        """Pass on what is owed, and set `_changed` along with the ledger."""
+        raise NotImplementedError
+
+    def _catch_up(self) -> None:
+        ledger = self._ledger
+        while True:
+            events, ledger.position = self._folder.outbox.after("events", ledger.position, self.batch)
+            if not events:
+                return
+            for event in events:
+                self._changed |= ledger.take(event, self._route)
+
+    def _store(self) -> None:
+        if self._changed or self._ledger.position - self._stored_position > _LONGEST_REPLAY:
+            self._folder.journal.remember("notify", self.name, encode(self._ledger))
+            self._stored_position, self._changed = self._ledger.position, False
+
+    def _put_aside(self, records: Sequence[object], refusal: Refused) -> None:
+        path = self._folder.path / f"{self.name}-refused.jsonl"
+        if path.exists() and path.stat().st_size > _LARGEST_FILE:
+            path.replace(path.with_suffix(".old.jsonl"))
+        with path.open("ab") as file:
+            file.write(msgspec.json.Encoder().encode_lines(records))
+        self.set_aside += len(records)
+        _log.warning("%s: %s What it refused is kept in %s.", self.name, refusal, path)
