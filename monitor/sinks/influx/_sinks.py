@@ -96,6 +96,6 @@ def _lines(event: Event) -> bytes:
         "seconds_to_acknowledge": alarm.acknowledged and (alarm.acknowledged - alarm.announced) / 1e9,
         "in_flood": alarm.flood is not None,
     }
-    trail = {"id": alarm.id, "text": event.comment or finding.message, "by": event.by}
+    trail = {"id": alarm.id, "text": event.comment or finding.message, "by": event.by, "state": alarm.state}
     trail_tags = tags | {"transition": event.event}
     return point("alarm", tags, fields, alarm.raised) + point("event", trail_tags, trail, event.time)

@@ -1,0 +1,228 @@
+"""The Grafana dashboards. `python docker/grafana/generate.py [FOLDER]` writes them as JSON."""
+
+import json
+import sys
+from pathlib import Path
+
+from grafana_foundation_sdk.builders.dashboard import Dashboard
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from panels import GREY, RED, SENSOR, bars, board, chart, figure, listing, marks
+
+NOW = f"{SENSOR} AND $timeFilter"
+BY_INTERVAL = "GROUP BY time($__interval) fill(none)"
+# An alarm that stands must show however old it is, so these two take no time range.
+STANDING = f"""FROM "alarm" WHERE {SENSOR} AND "state" =~ /^(unacknowledged|acknowledged|returned)$/"""
+UNSEEN = f"""FROM "alarm" WHERE {SENSOR} AND "state" =~ /^(unacknowledged|returned)$/"""
+# Alarms that were raised hidden are no load on an operator.
+SHOWN = f"""FROM "event" WHERE {NOW} AND "transition" = 'raised' AND "state" = 'unacknowledged'"""
+PER_10_MINUTES = f'SELECT count("id") AS "alarms" {SHOWN} GROUP BY time(10m) fill(0)'
+COLUMNS = '"sensor", "kind", "priority", "state", "message"'
+
+ALARM_MARKS = marks(
+    "Alarms",
+    RED,
+    f'SELECT "message" AS "text", "sensor", "kind", "cleared_ms" FROM "alarm" WHERE {NOW}'
+    " ORDER BY time DESC LIMIT 500",
+)
+LOAD = "Alarms raised and shown, in fixed periods. More than 10 in one is a flood."
+
+
+def overview() -> Dashboard:
+    return (
+        board("overview", "line overview")
+        .annotation(ALARM_MARKS)
+        .with_panel(
+            figure(
+                "Unacknowledged",
+                "Alarms that wait for an operator, whatever the time range.",
+                f'SELECT count("id") {UNSEEN}',
+                bad_from=1,
+            )
+        )
+        .with_panel(
+            figure(
+                "Active",
+                "Alarms that are shown and whose condition holds, whatever the time range.",
+                f'SELECT count("id") {STANDING} AND "active" = 1',
+                bad_from=1,
+            )
+        )
+        .with_panel(figure("Raised", "Alarms shown in the time range.", f'SELECT count("id") {SHOWN}'))
+        .with_panel(
+            figure(
+                "Sensors heard",
+                "Those with a reading in the time range.",
+                f'SELECT count("last") FROM (SELECT last("value") FROM "reading" WHERE {NOW}'
+                ' GROUP BY "sensor")',
+            )
+        )
+        .with_panel(
+            listing(
+                "Alarms now",
+                "The newest first, whatever the time range.",
+                f"SELECT {COLUMNS} {STANDING} ORDER BY time DESC LIMIT 500",
+            )
+        )
+        .with_panel(
+            listing(
+                "Nearest to an alarm",
+                "The size of each sensor's latest EWMA as a share of its limit: 1 is at the limit.",
+                'SELECT top("share", "sensor", 20) AS "share" FROM'
+                ' (SELECT abs("ewma" / "width") AS "share" FROM'
+                ' (SELECT last("ewma") AS "ewma", last("ewma_limit") AS "width"'
+                f' FROM "state" WHERE {NOW} GROUP BY "sensor") GROUP BY "sensor")',
+                width=12,
+                by="share",
+            )
+        )
+        .with_panel(
+            listing(
+                "Latest readings",
+                "Of the first 500 sensors.",
+                f'SELECT last("value") AS "value" FROM "reading" WHERE {NOW} GROUP BY "sensor" SLIMIT 500',
+                width=12,
+            )
+        )
+        .with_panel(bars("Alarms per 10 minutes", LOAD, PER_10_MINUTES))
+    )
+
+
+def sensor() -> Dashboard:
+    state = f'FROM "state" WHERE {NOW} {BY_INTERVAL}'
+    new_limits = f"""SELECT "text", "sensor", "kind" FROM "event" WHERE {NOW} AND "kind" = 'limits'"""
+    return (
+        board("sensor", "sensor detail", one_sensor=True)
+        .annotation(ALARM_MARKS)
+        .annotation(marks("New limits", GREY, new_limits))
+        .with_panel(
+            chart(
+                "Reading",
+                "The least and greatest of each interval, so that no spike is averaged away. The limits"
+                " follow an autocorrelated process, and are sampled every few seconds.",
+                f'SELECT min("value") AS "least", mean("value") AS "mean", max("value") AS "greatest"'
+                f' FROM "reading" WHERE {NOW} {BY_INTERVAL}',
+                f'SELECT min("low") AS "low", last("centre") AS "centre", max("high") AS "high" {state}',
+                limits=("low", "centre", "high"),
+            )
+        )
+        .with_panel(
+            chart(
+                "EWMA",
+                "The weighted average of the standardised readings, in σ.",
+                'SELECT last("ewma") AS "EWMA", last("ewma_limit") AS "high",'
+                f' last("ewma_limit") * -1 AS "low" {state}',
+                limits=("low", "high"),
+                width=12,
+            )
+        )
+        .with_panel(
+            chart(
+                "CUSUM",
+                "The evidence of a rise and of a fall, in σ.",
+                'SELECT max("cusum_upper") AS "rise", max("cusum_lower") AS "fall",'
+                f' last("cusum_limit") AS "limit" {state}',
+                limits=("limit",),
+                width=12,
+            )
+        )
+        .with_panel(
+            listing(
+                "Alarms",
+                "Raised in the time range.",
+                f'SELECT "kind", "priority", "state", "message" FROM "alarm" WHERE {NOW}'
+                " ORDER BY time DESC LIMIT 500",
+            )
+        )
+    )
+
+
+def alarms() -> Dashboard:
+    return (
+        board("alarms", "alarms and their figures")
+        .time("now-7d", "now")
+        .refresh("5m")
+        .with_panel(
+            figure(
+                "Mean per 10 minutes",
+                "Over the time range.",
+                f'SELECT mean("alarms") FROM ({PER_10_MINUTES}) WHERE $timeFilter',
+                bad_from=2,
+            )
+        )
+        .with_panel(
+            figure(
+                "Most in 10 minutes",
+                LOAD,
+                f'SELECT max("alarms") FROM ({PER_10_MINUTES})',
+                bad_from=11,
+            )
+        )
+        .with_panel(
+            figure(
+                "Periods in flood",
+                "The share of 10-minute periods with more than 10 alarms.",
+                # InfluxQL has no conditional. This is 1 from 11 alarms on, and otherwise 0.
+                'SELECT mean("flood") FROM (SELECT ceil(floor("alarms" / 11) / ("alarms" + 1)) AS "flood"'
+                f" FROM ({PER_10_MINUTES})) WHERE $timeFilter",
+                unit="percentunit",
+                bad_from=0.01,
+            )
+        )
+        .with_panel(
+            figure(
+                "Time to acknowledge",
+                "The median, of the alarms that were acknowledged.",
+                f'SELECT median("seconds_to_acknowledge") FROM "alarm" WHERE {NOW}',
+                unit="s",
+                empty="–",
+            )
+        )
+        .with_panel(bars("Alarms per 10 minutes", LOAD, PER_10_MINUTES))
+        .with_panel(
+            listing(
+                "The ten worst sensors",
+                "By the alarms shown in the time range.",
+                'SELECT top("alarms", "sensor", 10) AS "alarms" FROM'
+                f' (SELECT count("id") AS "alarms" {SHOWN} GROUP BY "sensor")',
+                width=12,
+                by="alarms",
+            )
+        )
+        .with_panel(
+            listing(
+                "Chattering",
+                "The most alarms of one kind in one minute. Three or more is chatter.",
+                'SELECT top("alarms", "sensor", 10) AS "alarms" FROM (SELECT count("id") AS "alarms"'
+                f' {SHOWN} GROUP BY time(1m), "sensor", "kind" fill(none))',
+                width=12,
+                by="alarms",
+            )
+        )
+        .with_panel(
+            listing(
+                "Standing longest",
+                "Active alarms, the oldest first, whatever the time range.",
+                f'SELECT {COLUMNS} {STANDING} AND "active" = 1 LIMIT 50',
+            )
+        )
+        .with_panel(
+            listing(
+                "Audit trail",
+                "What happened to alarms and limits, and who did it.",
+                f'SELECT "sensor", "kind", "transition", "by", "text" FROM "event" WHERE {NOW}'
+                " ORDER BY time DESC LIMIT 1000",
+            )
+        )
+    )
+
+
+DASHBOARDS = (overview, sensor, alarms)
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "monitor" / "dashboards"
+    for make in DASHBOARDS:
+        built = make().build()
+        for number, panel in enumerate(built.panels or (), 1):
+            panel.id_val = number
+        text = json.dumps(built, cls=JSONEncoder, indent=1, sort_keys=True, ensure_ascii=False)
+        (folder / f"{built.uid}.json").write_text(f"{text}\n", "utf-8")

@@ -1,0 +1,128 @@
+"""What the dashboards are made of: grey for the normal, colour for the abnormal, and raw InfluxQL."""
+
+from dataclasses import dataclass
+from string import ascii_uppercase
+from typing import Any, TypeVar
+
+from grafana_foundation_sdk.builders import common, dashboard, stat, table, timeseries
+from grafana_foundation_sdk.models import common as kinds
+from grafana_foundation_sdk.models import dashboard as models
+
+# Grafana's default format leaves some values unescaped, such as those that start with a digit.
+SENSOR = '"sensor" =~ /^${sensor:regex}$/'
+GREY, AMBER, RED = "#8e8e8e", "orange", "red"
+
+_SOURCE = models.DataSourceRef(type_val="influxdb", uid="${source}")
+_TO_SENSOR = "/d/linewatch-sensor?var-sensor=${__value.raw:percentencode}&${source:queryparam}"
+_Panel = TypeVar("_Panel", stat.Panel, table.Panel, timeseries.Panel)
+
+
+@dataclass(frozen=True)
+class _Raw:
+    """A builder for what the SDK has none for: InfluxDB's queries."""
+
+    json: dict[str, Any]
+
+    def build(self) -> Any:
+        return self.json
+
+
+def board(name: str, title: str, *, one_sensor: bool = False) -> dashboard.Dashboard:
+    """An empty dashboard with the variables `source` and `sensor`. Its rows are 24 wide."""
+    sensor = (
+        dashboard.QueryVariable("sensor")
+        .label("Sensor")
+        .datasource(_SOURCE)
+        .query('SHOW TAG VALUES FROM "reading", "alarm" WITH KEY = "sensor"')
+        .refresh(models.VariableRefresh.ON_DASHBOARD_LOAD)
+        .sort(models.VariableSort.ALPHABETICAL_ASC)
+    )
+    if one_sensor:
+        sensor.query('SHOW TAG VALUES FROM "reading" WITH KEY = "sensor"')
+    else:
+        everything = models.VariableOption(text="All", value="$__all")
+        sensor.multi(True).include_all(True).all_value(".*").current(everything)
+    others = dashboard.DashboardLink("Linewatch").type(models.DashboardLinkType.DASHBOARDS)
+    return (
+        dashboard.Dashboard(f"Linewatch: {title}")
+        .uid(f"linewatch-{name}")
+        .tags(["linewatch"])
+        .time("now-6h", "now")
+        .refresh("30s")
+        .tooltip(models.DashboardCursorSync.CROSSHAIR)
+        .link(others.tags(["linewatch"]).keep_time(True))
+        .with_variable(dashboard.DatasourceVariable("source").label("InfluxDB").type("influxdb"))
+        .with_variable(sensor)
+    )
+
+
+def figure(
+    title: str, about: str, query: str, *, unit: str = "none", bad_from: float | None = None, empty: str = "0"
+) -> stat.Panel:
+    steps = [models.Threshold(None, "text")] + ([models.Threshold(bad_from, AMBER)] if bad_from else [])
+    return (
+        _filled(stat.Panel(), title, about, [query], "time_series", 6, 4)
+        .unit(unit)
+        .no_value(empty)
+        .graph_mode(kinds.BigValueGraphMode.NONE)
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .thresholds(dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(steps))
+    )
+
+
+def chart(
+    title: str, about: str, *queries: str, limits: tuple[str, ...] = (), width: int = 24
+) -> timeseries.Panel:
+    """Each column is a line. Those named in `limits` are dashed."""
+    panel = _filled(timeseries.Panel(), title, about, list(queries), "time_series", width, 9)
+    panel.color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.SHADES).fixed_color(GREY))
+    dashed = {"color": {"mode": "fixed", "fixedColor": "#6e87a8"}, "custom.lineStyle": {"fill": "dash"}}
+    for name in limits:
+        panel.override_by_name(name, _properties(dashed))
+    legend = common.VizLegendOptions().show_legend(True).placement(kinds.LegendPlacement.BOTTOM)
+    return panel.legend(legend)
+
+
+def bars(title: str, about: str, query: str) -> timeseries.Panel:
+    return chart(title, about, query).draw_style(kinds.GraphDrawStyle.BARS).fill_opacity(70).min(0)
+
+
+def listing(title: str, about: str, query: str, *, width: int = 24, by: str | None = None) -> table.Panel:
+    """A table, whose sensors link to their dashboard. One sorted `by` a column has no times."""
+    panel = _filled(table.Panel(), title, about, [query], "table", width, 9).no_value("–")
+    link = {"title": "Open this sensor", "url": _TO_SENSOR + "&${__url_time_range}"}
+    panel.override_by_name("sensor", _properties({"links": [link]}))
+    for column, colours in (("priority", {"high": RED, "medium": AMBER}), ("state", {"unacknowledged": RED})):
+        options = {value: {"color": colour} for value, colour in colours.items()}
+        coloured = {
+            "mappings": [{"type": "value", "options": options}],
+            "color": {"mode": "fixed", "fixedColor": "text"},
+            "custom.cellOptions": {"type": "color-text"},
+        }
+        panel.override_by_name(column, _properties(coloured))
+    if by:
+        panel.sort_by([common.TableSortByFieldState().display_name(by).desc(True)])
+        panel.override_by_name("Time", _properties({"custom.hidden": True}))
+    return panel
+
+
+def marks(name: str, colour: str, query: str) -> Any:
+    """Annotations, from the columns `text`, `sensor` and `kind`, and `cleared_ms` if there is one."""
+    columns = {"textColumn": "text", "tagsColumn": "sensor,kind", "timeEndColumn": "cleared_ms"}
+    built = dashboard.AnnotationQuery().name(name).datasource(_SOURCE).icon_color(colour).build()
+    # Some versions of Grafana read the query beside the target, and others inside it.
+    target = {"refId": "Anno", "query": query, "rawQuery": True, "fromAnnotations": True, **columns}
+    return _Raw(built.to_json() | {"query": query, **columns, "target": target})
+
+
+def _filled(
+    panel: _Panel, title: str, about: str, queries: list[str], form: str, width: int, height: int
+) -> _Panel:
+    for letter, query in zip(ascii_uppercase, queries, strict=False):
+        target = {"refId": letter, "query": query, "rawQuery": True, "resultFormat": form}
+        panel.with_target(_Raw(target | ({} if form == "table" else {"alias": "$col"})))
+    return panel.title(title).description(about).datasource(_SOURCE).span(width).height(height)
+
+
+def _properties(values: dict[str, Any]) -> list[models.DynamicConfigValue]:
+    return [models.DynamicConfigValue(key, value) for key, value in values.items()]
