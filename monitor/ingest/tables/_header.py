@@ -11,6 +11,7 @@ _UNIT = re.compile(
     r"|(?i:units?|text|[ymdhs]{2,4}[-/.:].*|rpm|psi[ag]?|ppm|m?bar[ag]?|sec|min|utc|pcs|volts?|amps?)"
     r"|[mkMGhcun]?(?:[smgAVWNJKCFlLh]|Pa|Hz|Wh|Nm|VA|[oO]hm)"
 )
+_TITLE = re.compile(r"#.*|.*:|(.* )?(report|export|log|data)( .*)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,28 @@ def find_header(head: Rows) -> Header:
         timely = any(names_a_time(_at(row, i)) for i in times)
         return not is_units(index), sum(map(bool, names)), distinct, timely, index if typed else -index
 
+    def is_data(index: int) -> bool:
+        """Whether words stand where a first row's values should, right under names for all columns."""
+        row, above = rows[index], rows[index - 1]
+        names = [cell for cell in above if kind_of(cell) is Kind.TEXT]
+        if lines[index] != lines[index - 1] + 1 or len(names) < len(kinds) or is_units(index) or row in body:
+            return False
+        if any(
+            kind is Kind.TEXT and _at(row, i) in {_at(one, i) for one in body} for i, kind in enumerate(kinds)
+        ):
+            return True
+        opens = index == 1 or lines[index - 1] > lines[index - 2] + 1
+        is_title = _TITLE.fullmatch(above[0].strip()) or (len(kinds) == 1 and len(above[0].split()) > 2)
+        is_better = merit(index)[:-1] > merit(index - 1)[:-1] or any(map(names_a_time, row))
+        return bool(typed) and opens and not times and not is_title and not is_better
+
     full = min(2, len(typed))
     first = next(
         (i for i, row in enumerate(rows) if typed and fitting(row) >= full and not is_label(row)), None
     )
     labels = [i for i, row in enumerate(rows[:first]) if is_label(row)]
+    first = next((i for i in labels if i - 1 in labels and is_data(i)), len(rows))
+    labels = [i for i in labels if i < first]
     if not labels:
         return Header([], lines[0], [])
     index = max(labels, key=merit)

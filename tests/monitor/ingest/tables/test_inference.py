@@ -181,3 +181,22 @@ def test_a_spreadsheets_days_are_told_from_elapsed_seconds(read):
     days = read("time,x\n45360.33333333,1\n45361.33541667,2\n45363.3375,3\n")
     assert days.times["x"] == [seconds * 10**9 for seconds in (1709971200, 1710057780, 1710230760)]
     assert not read("time,x\n45360.25,1\n45361.25,2\n45362.25,3\n").timed
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "names", "first_line"),
+    [
+        ("flow\nstarting", "{n}", ["flow"], 2),
+        ("flow,level\nstarting,offline", "{n},2", ["flow", "level"], 2),
+        ("Line 4\n\nflow,level\nstarting,offline", "{n},2", ["flow", "level"], 4),
+        ("hours,event\nunknown,failed", "{n},failed", ["hours", "event"], 2),
+        ("asset,time,event\np1,yesterday,stop", "p{n},2024-01-{n} 10:00,stop", ["asset", "time", "event"], 2),
+        ("Report\nflow", "{n}", ["flow"], 3),
+        ("Pump house, north\nhours,failed,by", "{n},failed,me", ["hours", "failed", "by"], 3),
+        ("Site:,North\nflow,level", "{n},2", ["flow", "level"], 3),
+        ("Site,North\ntime,level", "{n},2", ["time", "level"], 3),
+    ],
+)
+def test_a_first_row_without_a_number_is_data_and_a_title_is_not(save, top, row, names, first_line):
+    table = Table(save("\n".join([top, *(row.format(n=n) for n in range(13, 25))])))
+    assert (table.names, table.head.lines[0]) == (names, first_line)
