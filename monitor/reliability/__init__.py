@@ -2,7 +2,7 @@
 
 Times are plain numbers in any one unit. Each part has an `analyse_*` function, whose result opens with
 `findings` and `warnings` in sentences. `assets` derives such data from events, and `files` reads it.
-`records`, `plots` and `report` present the results.
+`stored` analyses what the service has recorded. `records`, `plots` and `report` present the results.
 """
 
 from monitor.reliability._estimate import (

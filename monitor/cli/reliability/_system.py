@@ -7,6 +7,7 @@ import typer
 
 from monitor.cli.reliability import _flags as flags
 from monitor.cli.reliability._output import print_json, print_table, print_words
+from monitor.cli.reliability._stored import analyse
 
 _MOST_ROWS = 15
 
@@ -14,6 +15,9 @@ _MOST_ROWS = 15
 def system(
     file: Annotated[Path, typer.Argument(help="The system's parts and structure, in TOML.")],
     mission: Annotated[float | None, typer.Option(help="How long it must last. Overrides the file.")] = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="CONFIG", help="Take parts' figures from this service's events.")
+    ] = None,
     as_json: flags.Json = False,
 ) -> None:
     """Work out a system's reliability and availability from its parts, and which part matters most."""
@@ -22,7 +26,9 @@ def system(
     from monitor.reliability.records import record
     from monitor.reliability.system import analyse_system
 
-    model = read_system(file)
+    stored = analyse(history) if history else None
+    model = read_system(file, stored.plant if stored else None)
+    notes = (*model.notes, *stored.notes, *stored.plant.warnings) if stored else model.notes
     result = analyse_system(
         model.system,
         mission=model.mission if mission is None else mission,
@@ -30,9 +36,9 @@ def system(
         unit=model.unit,
     )
     if as_json:
-        print_json(record(result) | {"unit": model.unit}, model.notes)
+        print_json(record(result) | {"unit": model.unit}, notes)
         return
-    print_words(result.findings, result.warnings, model.notes)
+    print_words(result.findings, result.warnings, notes)
     print_table(
         ("Part", "Criticality", "Birnbaum", "Structural"),
         ((row.part, row.criticality, row.birnbaum, row.structural) for row in result.importance[:_MOST_ROWS]),

@@ -88,6 +88,9 @@ def analyse_assets(
     happened: dict[str, list[Event]] = defaultdict(list)
     for event in events:
         happened[event.asset].append(event)
+    watched: dict[str | None, list[Period]] = defaultdict(list)
+    for period in periods:
+        watched[period.asset].append(period)
     members: dict[str, list[Asset]] = defaultdict(list)
     for name in [*known, *sorted(happened.keys() - known.keys())]:
         asset = known.get(name) or Asset(name)
@@ -98,7 +101,11 @@ def analyse_assets(
         timed = _records_repairs([happened[asset.name] for asset in group])
         histories = [
             derive_history(
-                asset, happened[asset.name], periods, longest_gap=longest_gap, repairs_recorded=timed
+                asset,
+                happened[asset.name],
+                watched[None] + watched[asset.name],
+                longest_gap=longest_gap,
+                repairs_recorded=timed,
             )
             for asset in group
         ]

@@ -106,7 +106,7 @@ class SystemFile:
 
 
 def read_system(path: Path, history: PlantAnalysis | None = None) -> SystemFile:
-    """Parts with a `history` key take their figures from the file's `log`, else from `history`."""
+    """Parts with a `history` key take their figures from `history`, else from the file's `log`."""
     file = load(path, _File)
     with naming(path):
         reader = _Reader(file, path.parent, history)
@@ -124,7 +124,7 @@ class _Reader:
         self.notes: list[str] = []
         if both := sorted(file.blocks.keys() & file.parts.keys()):
             raise InputError(f'"{both[0]}" is both a block and a part. Rename one.')
-        if file.log is not None:
+        if file.log is not None and history is None:
             log = read_event_log(folder / file.log)
             self._history = analyse_assets(log.assets, log.events, [log.period])
             self.notes += [*log.notes, *self._history.warnings]
@@ -220,7 +220,9 @@ class _Reader:
 
     def _from_history(self, part: Part, name: str) -> Part:
         if self._history is None or self._file.unit != "hours":
-            raise InputError('history needs a model in hours, and log = "FILE" at the top of the model.')
+            raise InputError(
+                'history needs a model in hours, and log = "FILE" at its top or --history CONFIG.'
+            )
         fleets = {asset.name: fleet for fleet in self._history.fleets for asset in fleet.assets}
         fleets |= {fleet.name: fleet for fleet in self._history.fleets}
         if name not in fleets:

@@ -1,0 +1,104 @@
+"""`linewatch reliability report` and `import`: the events that the service keeps."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import file_options
+from monitor.cli.folder import opened, user
+from monitor.cli.reliability import _flags as flags
+from monitor.cli.reliability._output import print_json, print_table, print_words
+from monitor.cli.terminal import Config
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.reliability.stored import StoredAnalysis
+
+_MOST_PROBLEMS = 20
+
+
+def analyse(config: Path, *, publish: bool = False) -> "StoredAnalysis":
+    from monitor.reliability.stored import analyse_stored
+
+    with opened(config, create=True) as (settings, folder):  # InfluxDB alone may hold the history
+        result = analyse_stored(folder, settings.assets, settings.reliability, settings.influxdb)
+    return result.published(settings.influxdb) if publish else result
+
+
+def report(
+    config: Config,
+    output: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write it with its plots.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Work out MTBF, availability and lives of the assets from their recorded events."""
+    result = analyse(config, publish=True)
+    if output:
+        result.save_report(output)
+    if as_json:
+        print_json(result.record(), result.notes)
+        return
+    print_words(result.plant.findings, result.plant.warnings, result.notes)
+    print_table(
+        ("Asset", "Fleet", "Operating, h", "Failures", "MTBF, h", "MTTR, h", "Availability"),
+        (
+            (
+                *(asset.name, asset.fleet, float(figures.operating_time), figures.failures),
+                figures.mtbf.value if figures.mtbf and figures.failures else None,
+                *(each and each.value for each in (figures.mttr, figures.availability)),
+            )
+            for asset in result.plant.assets
+            for figures in [asset.indicators]
+        ),
+    )
+
+
+def import_(
+    config: Config,
+    file: Annotated[Path, typer.Argument(help="A log with the columns asset, time and event.")],
+    time: file_options.Time = None,
+    timezone: file_options.Timezone = "UTC",
+    date_order: file_options.DateOrder = None,
+    encoding: file_options.Encoding = None,
+    sheet: file_options.Sheet = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Add a maintenance log to the assets' history. It is taken as complete from first event to last."""
+    from monitor.durations import format_time
+    from monitor.reliability.assets import analyse_assets
+    from monitor.reliability.files import read_event_log
+    from monitor.service.assets import asset_event, import_events
+    from monitor.storage.logbook import Watch
+
+    options = file_options.file_options(
+        time=time, timezone=timezone, date_order=date_order, encoding=encoding, sheet=sheet
+    )
+    log, by, events = read_event_log(file, options), user(), []
+    for one in log.events:
+        try:
+            details = {"failure_class": one.failure_class, "mode": one.mode, "source": one.source}
+            events.append(asset_event(one.time, one.kind, one.asset, by, **details))
+        except InputError as error:
+            raise InputError(f"{one.source}: {error} Nothing was imported.") from None
+    covered = Watch(log.period.start, log.period.end, {asset.name: asset.type for asset in log.assets})
+    checked = (
+        analyse_assets(log.assets, log.events, [log.period]).assets if covered.end > covered.start else ()
+    )
+    problems = [f"{asset.name}: {problem}" for asset in checked for problem in asset.history.problems]
+    with opened(config, create=True) as (settings, folder):
+        new = import_events(folder, settings.assets, events, covered)
+
+    notes, start, end = list(log.notes), format_time(covered.start), format_time(covered.end)
+    if others := sorted(covered.assets.keys() - {asset.name for asset in settings.assets}):
+        listed = ", ".join(others[:10]) + ", ..." * (len(others) > 10)
+        notes.append(f"Not under [[assets]], so known from logs alone: {listed}.")
+    if as_json:
+        counts = {"imported": new, "already_recorded": len(events) - new}
+        print_json(
+            counts | {"start": start, "end": end, "assets": covered.assets, "warnings": problems}, notes
+        )
+        return
+    if len(problems) > _MOST_PROBLEMS:
+        problems[_MOST_PROBLEMS:] = [f"--json lists all {len(problems):,} such problems."]
+    done = f"Imported {new:,} of {len(events):,} events, from {start} to {end}."
+    print_words([done + " The others were recorded already." * (new < len(events))], problems, notes)

@@ -1,0 +1,9 @@
+"""Assets in the running service: their events, their monitored periods, and the report on both.
+
+The mathematics is imported in worker processes only.
+"""
+
+from monitor.service.assets._entries import asset_event, enter, import_events
+from monitor.service.assets._reports import Reports, latest_report, report_page
+
+__all__ = ["Reports", "asset_event", "enter", "import_events", "latest_report", "report_page"]

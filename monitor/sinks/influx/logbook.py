@@ -1,0 +1,97 @@
+"""Assets' events, monitored periods and indicators in InfluxDB."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
+
+from monitor.alarms import Notice
+from monitor.errors import SinkError
+from monitor.settings import InfluxSettings
+from monitor.sinks.influx._lines import point, tag_text
+from monitor.sinks.influx._server import InfluxServer
+from monitor.storage import EARLIEST
+from monitor.storage.logbook import EVENT_KINDS, Watch
+
+__all__ = ["InfluxLogbook"]
+
+_PAGE = 50_000
+_DETAILS = ("class", "mode", "source")
+_log = logging.getLogger("linewatch")
+
+
+class InfluxLogbook:
+    def __init__(self, settings: InfluxSettings) -> None:
+        self._server = InfluxServer(settings)
+
+    def exchange(
+        self, assets: Collection[str], events: list[Notice], watches: list[Watch]
+    ) -> tuple[list[Notice], list[Watch]]:
+        """Give what InfluxDB holds about the assets, and write to it what it lacks of these."""
+        names = {tag_text(name): name for name in assets}
+        held_events, held_watches = self._events(names), self._watches(names)
+        known = set(map(_event_line, held_events))
+        lines = [line for line in map(_event_line, events) if line not in known]
+        ends = {(name, watch.start): watch.end for watch in held_watches for name in watch.assets}
+        for watch in watches:
+            for name, kind in watch.assets.items():
+                if watch.end > ends.get((name, watch.start), EARLIEST):
+                    ends[name, watch.start] = watch.end
+                    fields = {"end_ns": str(watch.end), "type": kind}  # a float would lose digits
+                    lines.append(point("monitored", {"asset": name}, fields, watch.start))
+        # Points older than the bucket's retention are refused. The journal keeps them.
+        self._server.write(b"".join(lines), lambda _, reason: _log.debug("InfluxDB refused: %s.", reason))
+        return held_events, held_watches
+
+    def write_indicators(
+        self, rows: Iterable[tuple[Mapping[str, str], Mapping[str, float | None]]], time: int
+    ) -> None:
+        """Each row has its tags and its fields."""
+
+        def refuse(lines: bytes, reason: str) -> None:
+            raise SinkError(f"InfluxDB refused the indicators: {reason}.")
+
+        self._server.write(b"".join(point("reliability", *row, time) for row in rows), refuse)
+
+    def close(self) -> None:
+        self._server.close()
+
+    def _events(self, names: Mapping[str, str]) -> list[Notice]:
+        kinds = " OR ".join(f"\"kind\" = '{kind}'" for kind in EVENT_KINDS)
+        return [
+            Notice(
+                row["time"],
+                row["kind"],
+                names[row["sensor"]],
+                row.get("text") or "",
+                row.get("by"),
+                {key: row[key] for key in _DETAILS if row.get(key)},
+            )
+            for row in self._rows(f'"event" WHERE ({kinds}) AND')
+            if row.get("sensor") in names
+        ]
+
+    def _watches(self, names: Mapping[str, str]) -> list[Watch]:
+        return [
+            Watch(row["time"], int(row["end_ns"]), {names[row["asset"]]: row.get("type") or ""})
+            for row in self._rows('"monitored" WHERE')
+            if row.get("asset") in names
+        ]
+
+    def _rows(self, source: str) -> Iterator[dict[str, Any]]:
+        """A page may end within an instant, so the next one starts with that instant."""
+        start = EARLIEST
+        while True:
+            series = self._server.query(f"SELECT * FROM {source} time >= {start:d} LIMIT {_PAGE:d}")
+            rows = [dict(zip(one["columns"], row, strict=True)) for one in series for row in one["values"]]
+            if len(rows) < _PAGE and not any(one.get("partial") for one in series):
+                yield from rows
+                return
+            if start == (start := rows[-1]["time"]):
+                raise SinkError("InfluxDB cut an answer short. Raise its max-row-limit.")
+            yield from (row for row in rows if row["time"] < start)
+
+
+def _event_line(event: Notice) -> bytes:
+    """The events sink's point, with the details that the analysis needs."""
+    fields = {"text": event.text, "by": event.by, **{key: event.details.get(key) for key in _DETAILS}}
+    return point("event", {"sensor": event.sensor, "kind": event.kind}, fields, event.time)

@@ -1,0 +1,92 @@
+import shutil
+import time
+
+import numpy as np
+
+from monitor.storage import DataFolder
+from monitor.storage.logbook import Logbook
+from tests.monitor.reliability.conftest import HOUR, simulate_fleet  # noqa: F401
+from tests.plant import linewatch_json
+
+
+def test_a_fleet_published_over_mqtt_is_recovered_from_influxdb_and_from_the_journal_alike(
+    simulate_fleet,  # noqa: F811
+    mosquitto,
+    influxdb,
+    service,
+    client,
+):
+    assets, events = simulate_fleet(0)
+    began = int(time.time()) - 8760 * 3600
+    events = [event for event in events if event.time < 8760 * HOUR]
+    date = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(began))
+    tables = '[[sensors]]\ntopic = "plant/#"\n' + "".join(
+        f'[[assets]]\nname = "{asset.name}"\ntype = "pump"\nevents_topic = "plant/events"\n'
+        f"installed = {date}\ncomplete_since = {date}\n"
+        for asset in assets
+    )
+    running, plant = service(mosquitto, tables, influxdb).start(), client(mosquitto)
+
+    for event in events + events[:200]:
+        plant.publish(
+            "plant/events", {"asset": event.asset, "event": event.kind, "ts": began * 10**9 + event.time}
+        )
+    failures = sum(event.kind == "failure" for event in events)
+    scheduled = "SELECT last(failures) FROM reliability WHERE scope = 'fleet'"
+    running.wait_for(lambda: running.metric("linewatch_messages_total") >= len(events) + 200)
+    running.wait_for(lambda: [row["last"] for row in influxdb.query(scheduled)], "the scheduled report")
+    running.stop()
+    assert len(plant.events(by="mqtt")) == len(events)
+
+    linewatch_json("reliability", "report", running.config)
+    settings = running.config.read_text()
+    running.config.write_text(settings.replace(f'[influxdb]\nurl = "{influxdb.url}"\n', ""))
+    embedded = linewatch_json("reliability", "report", running.config)
+    running.config.write_text(settings)
+    shutil.rmtree(running.folder / "data")
+    assert linewatch_json("reliability", "report", running.config) == embedded
+
+    pumps = embedded["fleets"]["pump"]
+    assert pumps["failures"] == influxdb.query(scheduled)[0]["last"] == failures
+    ages = np.linspace(0, 1100, 10_001)
+    working = np.exp(-((ages / 1000) ** 2.5))
+    mtbf = np.trapezoid(working, ages) / (1 - working[-1])
+    for found, key, truth in [
+        (pumps["weibull"], "shape", 2.5),
+        (pumps["weibull"], "scale", 1000),
+        (pumps, "mttr", 20),
+        (pumps, "mtbf", mtbf),
+        (pumps, "availability", 1 - 20 / (mtbf * 168 / 120 + 20)),
+    ]:
+        low, high = found[f"{key}_interval"]
+        print(f"{key}: {found[key]:.5g} ({low:.5g} to {high:.5g}), truly {truth:.5g}")
+        assert low < truth < high, key
+
+
+def test_a_crash_is_no_uptime_and_retained_messages_count_once(mosquitto, service, client):
+    tables = (
+        '[[sensors]]\ntopic = "plant/#"\nlow = 1\n[reliability]\noutput = "report.html"\n[[assets]]\n'
+        'name = "pump"\nsensors = ["plant/flow"]\nevents_topic = "plant/events"\n'
+        'state_topic = "plant/state"\nalarms = [{ kind = "limit" }]\n'
+    )
+    running, plant = service(mosquitto, tables).start(), client(mosquitto)
+    plant.publish("plant/state", "running", retain=True)
+    plant.publish("plant/events", "replacement", retain=True)
+    running.wait_for(lambda: plant.events(kind="replacement"), "the replacement")
+    running.kill()
+    killed = time.time()
+    time.sleep(1)
+    running.start()
+    outage = time.time() - killed
+    for value in (0, 0.1, 0.2, 0.3):
+        plant.publish("plant/flow", str(value))
+    running.wait_for(lambda: plant.events(kind="failure", by="alarm"), "the failure")
+    running.wait_for((running.folder / "report.html").exists, "the scheduled report")
+    running.stop()
+
+    with DataFolder(running.folder / "data") as folder:
+        assert [event.kind for event in Logbook(folder).events("pump")] == ["failure", "replacement", "start"]
+    pump = linewatch_json("reliability", "report", running.config)["assets"]["pump"]
+    assert (pump["failures"], pump["replacements"]) == (1, 1)
+    assert pump["unknown_time"] * 3600 > max(1, outage - 2)
+    assert pump["down_since"] is not None
