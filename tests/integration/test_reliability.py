@@ -1,12 +1,16 @@
+import runpy
 import shutil
 import time
 
 import numpy as np
 
+from monitor.demo._fleet import record_past_year
+from monitor.reliability.stored import analyse_stored
+from monitor.settings import Settings
 from monitor.storage import DataFolder
 from monitor.storage.logbook import Logbook
 from tests.monitor.reliability.conftest import HOUR, simulate_fleet  # noqa: F401
-from tests.plant import linewatch_json
+from tests.plant import ROOT, linewatch_json
 
 
 def test_a_fleet_published_over_mqtt_is_recovered_from_influxdb_and_from_the_journal_alike(
@@ -90,3 +94,25 @@ def test_a_crash_is_no_uptime_and_retained_messages_count_once(mosquitto, servic
     assert (pump["failures"], pump["replacements"]) == (1, 1)
     assert pump["unknown_time"] * 3600 > max(1, outage - 2)
     assert pump["down_since"] is not None
+
+
+def test_the_dashboard_shows_the_reports_figures(influxdb, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docker" / "grafana")
+    settings = Settings.model_validate(
+        {"mqtt": {"url": "mqtt://h"}, "sensors": [{"topic": "#"}], "storage": {"path": tmp_path / "data"}}
+        | {"influxdb": {"url": influxdb.url}, "assets": [{"name": name, "type": "pump"} for name in "abcd"]}
+    )
+    record_past_year(settings)
+    with DataFolder(settings.storage.path) as folder:
+        result = analyse_stored(folder, settings.assets, settings.reliability, settings.influxdb)
+    pumps = result.published(settings.influxdb).record()["fleets"]["pump"]
+
+    shown = {}
+    for panel in runpy.run_path(ROOT / "docker/grafana/reliability.py")["reliability"]().build().panels:
+        query = panel.targets[0]["query"].replace("$timeFilter", "time > now() - 366d")
+        shown[panel.title] = influxdb.query(query.replace("$__interval", "1d"))
+        assert None not in shown[panel.title][0].values(), panel.title
+    assert shown["Fleets"][0]["MTBF"] == shown["MTBF"][0]["last"] == pumps["mtbf"]
+    assert shown["Lives"][0]["shape"] == pumps["weibull"]["shape"]
+    assert sorted(row["asset"] for row in shown["Assets"]) == list("abcd")
+    assert sum(row["text"].startswith("Failed") for row in shown["Maintenance"]) == pumps["failures"]

@@ -1,6 +1,7 @@
 """The reliability report, on a schedule and in a worker process."""
 
 import logging
+import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from monitor.service._service import Service
 
 _SHORTEST_PAUSE = 3.0
+_SETTLE = 1.0  # seconds: an import stores its period just after its events
 _log = logging.getLogger("linewatch")
 
 _Priors = dict[str, tuple[float, float]]
@@ -69,10 +71,10 @@ class Reports:
         self._settings: Settings | None = None  # of the last report
         self._priors: _Priors = {}
         self._is_wanted = bool(self._logbook.watches())
-        self._has_news = False
+        self._news_since = math.inf
 
     def note_news(self) -> None:
-        self._is_wanted = self._has_news = True
+        self._is_wanted, self._news_since = True, min(self._news_since, time.monotonic())
 
     def every(self) -> float | None:
         settings = self._service.settings
@@ -80,14 +82,14 @@ class Reports:
         is_busy = self._service.workers.waiting or time.monotonic() - self._began < _SHORTEST_PAUSE
         if is_busy or not (settings.assets or self._is_wanted):
             return None
-        is_stale = self._has_news or settings is not self._settings
+        is_stale = time.monotonic() - self._news_since > _SETTLE or settings is not self._settings
         return min(self._pause, settings.reliability.every) if is_stale else settings.reliability.every
 
     def run(self) -> None:
         service, settings, began = self._service, self._service.settings, time.monotonic()
         if settings is not self._settings:
             self._priors = {}  # other sensors may ask for them now
-        self._settings, self._has_news = settings, False
+        self._settings, self._news_since = settings, math.inf
         try:
             results = service.workers.map(_Job.of(settings).indicators, [()])
         except InputError as error:
