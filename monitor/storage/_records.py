@@ -1,10 +1,10 @@
 """What can be looked up: sensors, alarms, events, and limits with their baselines."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from monitor.alarms import Alarm, AlarmEvent, Event
+from monitor.alarms import Alarm, AlarmEvent, Event, Notice
 from monitor.engine.inputs import Sample
 from monitor.engine.outputs import LimitVersion, Output
 from monitor.storage._database import Database
@@ -28,6 +28,7 @@ CREATE TABLE IF NOT EXISTS proposals (
     sensor TEXT, mode TEXT, record BLOB NOT NULL, PRIMARY KEY (sensor, mode));
 """
 _VERSIONS_KEPT = 100  # and every reference
+_PAGE = 500  # rows of a long listing that are read at once
 
 
 class Records:
@@ -75,6 +76,40 @@ class Records:
         """Those announced since `start`, by the service's clock."""
         return self._all(Alarm, "alarms WHERE announced >= ? ORDER BY announced, raised", start)
 
+    def past_alarms(self, words: Sequence[str], offset: int, limit: int) -> tuple[list[Alarm], int]:
+        """Newest first, and their number. Here and below, the sensor's name holds all of `words`."""
+        source = f"alarms WHERE {_holding(words)}"
+        [(total,)] = self._database.read(f"SELECT count(*) FROM {source}", *words)
+        page = f"{source} ORDER BY announced DESC, rowid DESC LIMIT ? OFFSET ?"
+        return self._all(Alarm, page, *words, limit, offset), total
+
+    def every_alarm(self, words: Sequence[str]) -> Iterator[Alarm]:
+        """Newest first, a page at a time, so that a slow reader keeps no transaction open."""
+        query = f"""SELECT announced, id, record FROM alarms WHERE (announced, id) < (?, ?)
+            AND {_holding(words)} ORDER BY announced DESC, id DESC LIMIT {_PAGE}"""
+        last = (LATEST, "")
+        while rows := self._database.read(query, *last, *words):
+            yield from (decode(raw, Alarm) for *_, raw in rows)
+            last = rows[-1][:2]
+
+    def trail(self, words: Sequence[str] = (), before: int = LATEST) -> Iterator[tuple[int, Event]]:
+        """Events with their positions, newest first, a page at a time."""
+        query = f"""SELECT position, record FROM events WHERE position < ? AND {_holding(words)}
+            ORDER BY position DESC LIMIT {_PAGE}"""
+        while rows := self._database.read(query, before, *words):
+            yield from ((position, decode(raw, Event)) for position, raw in rows)
+            before = rows[-1][0]
+
+    def first_event(self) -> Event | None:
+        return next(iter(self._all(Event, "events ORDER BY position LIMIT 1")), None)
+
+    def notices(self, sensor: str, kind: str, start: int, end: int) -> list[Notice]:
+        """Those from `start` to `end`, after the last one before them."""
+        mine = "events WHERE sensor = ?1 AND kind = ?2"
+        since = f"coalesce((SELECT max(time) FROM {mine} AND time <= ?3), ?3)"
+        source = f"{mine} AND time BETWEEN {since} AND ?4 ORDER BY time, position"
+        return self._all(Notice, source, sensor, kind, start, end)
+
     def events_on(self, sensor: str, kinds: Sequence[str]) -> list[Event]:
         where = f"sensor = ? AND kind IN ({', '.join('?' * len(kinds))})"
         return self._all(Event, f"events WHERE {where} ORDER BY position", sensor, *kinds)
@@ -102,7 +137,20 @@ class Records:
             return self._all(kind, "proposals ORDER BY sensor, mode")
         return self._all(kind, "proposals WHERE sensor = ? ORDER BY mode", sensor)
 
+    def proposal_page(self, kind: type, words: Sequence[str], offset: int, limit: int) -> list[Any]:
+        source = f"proposals WHERE {_holding(words)} ORDER BY sensor, mode LIMIT ? OFFSET ?"
+        return self._all(kind, source, *words, limit, offset)
+
+    def count_proposals(self, words: Sequence[str] = ()) -> int:
+        return int(
+            self._database.read(f"SELECT count(*) FROM proposals WHERE {_holding(words)}", *words)[0][0]
+        )
+
     def _all(self, kind: Any, source: str, *arguments: object) -> list[Any]:
         return [
             decode(raw, kind) for (raw,) in self._database.read(f"SELECT record FROM {source}", *arguments)
         ]
+
+
+def _holding(words: Sequence[str]) -> str:
+    return " AND ".join(["instr(lower(sensor), lower(?))"] * len(words)) or "true"

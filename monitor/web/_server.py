@@ -2,16 +2,20 @@
 
 import socket
 import threading
-
-import uvicorn
+from typing import TYPE_CHECKING
 
 from monitor.errors import InputError
-from monitor.service import Service
-from monitor.web._app import make_app
+
+if TYPE_CHECKING:
+    from monitor.service import Service
 
 
-def serve(service: Service) -> str:
+def serve(service: "Service") -> str:
     """Start to answer, until the service stops. Gives the address."""
+    import uvicorn  # here, since `monitor.web.report` needs no server
+
+    from monitor.web._app import make_app
+
     host, port = service.settings.http.address
     try:
         listener = socket.create_server(
@@ -28,6 +32,8 @@ def serve(service: Service) -> str:
         log_level="error",
         access_log=False,
         server_header=False,
+        proxy_headers=False,
+        http="h11",  # which bounds a request's head at 64 kB
         ws="none",
         lifespan="off",
         timeout_graceful_shutdown=2,

@@ -1,0 +1,55 @@
+"""The running service, as routes see it."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Request
+
+from monitor.engine import Engine
+from monitor.engine.inputs import Action
+from monitor.service import Service
+from monitor.web._guard import Caller
+from monitor.web.api._names import Names
+from monitor.web.api._standing import Standing
+
+_PATIENCE = 5.0
+
+
+class Plant:
+    def __init__(self, service: Service) -> None:
+        self.service, self.records = service, service.folder.records
+        self.standing, self.names = Standing(service.folder), Names(service.folder)
+
+    @contextmanager
+    def engine(self) -> Iterator[Engine]:
+        """Ingest waits meanwhile, so copy what is needed and leave."""
+        core = self.service.core
+        if core.stuck or not core.lock.acquire(timeout=_PATIENCE):
+            raise HTTPException(503, core.stuck or "The engine is busy. Try again.")
+        try:
+            yield core.engine
+        finally:
+            core.lock.release()
+
+    def find(self, name: str) -> int:
+        if (sensor := self.records.position(name)) is None:
+            raise HTTPException(404, f'No sensor is named "{name}".')
+        return sensor
+
+    def act(self, action: Any, target: str, by: Caller, comment: str = "", until: int = 0) -> None:
+        with self.engine():
+            self.service.core.submit([Action(time.time_ns(), action, target, by.name, comment, until)])
+
+
+async def _plant(request: Request) -> Any:
+    return request.app.state.plant
+
+
+async def _caller(request: Request) -> Any:
+    return request.scope["caller"]
+
+
+ThePlant = Annotated[Plant, Depends(_plant)]
+TheCaller = Annotated[Caller, Depends(_caller)]

@@ -1,0 +1,89 @@
+"""A sensor's history, with the charts as they stood at the time."""
+
+import math
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from fastapi import Depends, HTTPException, Query, Response
+from pydantic import AwareDatetime
+
+from monitor.durations import SECOND, format_time, parse_duration
+from monitor.engine.inputs import Sample
+from monitor.storage import EARLIEST, LATEST
+from monitor.web._traces import Traces, as_traces, thin
+from monitor.web.api._alarms import AlarmRecord, record
+from monitor.web.api._csv import csv_reply
+from monitor.web.api._plant import ThePlant
+from monitor.web.api._retrace import retrace
+from monitor.web.api._routes import Duration, Routes
+
+routes = Routes("sensors")
+
+_LATEST_READINGS, _MOST_READINGS, _MOST_ALARMS = 600, 500_000, 500
+_LEAD = 1000  # readings before the range, over which the statistics settle to what they were
+
+
+class Series(msgspec.Struct, frozen=True):
+    """`truncated`: the range holds more than 500,000 readings, and these are the newest of them."""
+
+    readings: int
+    truncated: bool
+    traces: Traces
+    alarms: list[AlarmRecord]
+
+
+def _readings(
+    plant: ThePlant,
+    name: str,
+    start: AwareDatetime | None = None,
+    end: AwareDatetime | None = None,
+    last: Annotated[Duration | None, Query(description="So long up to the newest reading.")] = None,
+) -> Sample:
+    plant.find(name)
+    history, since, until = plant.service.history, _instant(start, EARLIEST), _instant(end, LATEST)
+    if since > until:
+        raise HTTPException(400, "start: must not be after end.")
+    if last and len(newest := history.read(name, since, until, 1).time):
+        since = max(since, int(newest[0]) - int(parse_duration(last) * SECOND))
+    return history.read(name, since, until, _MOST_READINGS + 1 if start or last else _LATEST_READINGS)
+
+
+_Readings = Annotated[Sample, Depends(_readings)]
+
+
+@routes.get("/sensor/series")
+def sensor_series(
+    plant: ThePlant, name: str, shown: _Readings, points: Annotated[int, Query(ge=10, le=10_000)] = 1500
+) -> Series:
+    """Readings, limits, EWMA and CUSUM, thinned to `points`. With no `start` or `last`, 600 readings."""
+    size = min(len(shown.time), _MOST_READINGS)
+    first, last = (int(shown.time[-size]), int(shown.time[-1])) if size else (0, 0)
+    lead = plant.service.history.read(name, EARLIEST, first - 1, _LEAD) if size else shown
+    sample = Sample(np.append(lead.time, shown.time[-size:]), np.append(lead.value, shown.value[-size:]))
+    traced, gap = retrace(plant, name, sample)
+    alarms = [one for one in plant.records.alarms_on(name, first, last) if one.kind != "service"]
+    return Series(
+        readings=size,
+        truncated=len(shown.time) > size,
+        traces=as_traces(thin(traced[len(lead.time) :], points), gap or math.inf),
+        alarms=[*map(record, alarms[-_MOST_ALARMS:])],
+    )
+
+
+@routes.get("/sensor/readings.csv")
+def export_readings(shown: _Readings) -> Response:
+    """The readings of the same range, as they were stored."""
+    if len(shown.time) > _MOST_READINGS:
+        raise HTTPException(400, f"The range holds over {_MOST_READINGS:,} readings. Export it in parts.")
+    pairs = zip(shown.time.tolist(), shown.value.tolist(), strict=True)
+    rows = ({"time": format_time(time), "value": value} for time, value in pairs)
+    return csv_reply("readings", ("time", "value"), rows)
+
+
+def _instant(time: datetime | None, otherwise: int) -> int:
+    if time is None:
+        return otherwise
+    microseconds = (time - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1)
+    return min(max(1000 * microseconds, EARLIEST), LATEST)

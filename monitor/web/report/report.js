@@ -1,0 +1,101 @@
+import "../static/charts.js";
+import { h, panel, quiet, show, table, tiles } from "../static/dom.js";
+import { amount, baselineInWords, count, percent, rough, words } from "../static/format.js";
+
+const report = JSON.parse(document.getElementById("data").textContent);
+const places = new Map(report.sensors.map((sensor, place) => [sensor.name, place]));
+const ROW = 1000; // a file without times has one row a second
+const onAxis = (time) => (time == null || report.timed ? time : time / ROW);
+const budgeted = ({ limits, monitored }) => (limits?.false_alarm_every ? monitored / limits.false_alarm_every : 0);
+const first = (shown, all, noun) => (shown < all ? `The ${noun} ${count(shown)} of ${count(all)}` : "");
+
+let [chosen, range] = [0, null];
+
+function look(place, at) {
+  [chosen, range] = [place, at];
+  draw();
+  document.querySelector("section").scrollIntoView({ block: "nearest" });
+}
+
+/** A link to a sensor's charts, if the page holds them. */
+function chartLink(name, at = () => null) {
+  const place = places.get(name);
+  const onclick = (event) => (event.preventDefault(), look(place, at(report.charts[place])));
+  return report.charts[place] ? h("a", { href: "#", onclick }, name) : name;
+}
+
+function around({ start, raised, cleared }, { traces: { time } }) {
+  const [from, to] = [Date.parse(start ?? raised), cleared ? Date.parse(cleared) : time.at(-1)];
+  const margin = Math.max(to - from, (30 * (time.at(-1) - time[0])) / time.length);
+  return [Math.max(time[0], from - margin), Math.min(time.at(-1), to + margin)].map(onAxis);
+}
+
+function charts() {
+  const [{ name, unit, limits, problem }, chart] = [report.sensors[chosen], report.charts[chosen]];
+  const options = report.charts.map((_, place) => h("option", { value: place }, report.sensors[place].name));
+  const choice = h("select", { "aria-label": "Sensor", ".value": chosen, onchange: ({ target }) => look(+target.value, range) }, options);
+  const data = chart && {
+    ...chart,
+    traces: { ...chart.traces, time: chart.traces.time.map(onAxis) },
+    alarms: chart.alarms.map(({ from, to }) => ({ from: onAxis(from), to: onAxis(to) })),
+    clock: report.timed ? "utc" : "rows",
+    sigma: limits?.sigma,
+    zoom: (at) => look(chosen, at),
+    unit,
+    range,
+  };
+  const remarks = limits ? limits.warnings : [problem ?? "It was not charted."];
+  return h(
+    "section",
+    null,
+    h(
+      "div",
+      { class: "bar" },
+      choice,
+      h("span", { class: "quiet fill" }, `Drag to zoom. ${report.timed ? "Times are in UTC." : "The axis counts rows."}`),
+      range && h("button", { onclick: () => look(chosen, null) }, "Show all"),
+    ),
+    data && h("lw-charts", { role: "img", "aria-label": `Control charts of ${name}`, ".data": data }),
+    limits && h("p", { class: "prose" }, baselineInWords(limits, unit, report.timed).join(" ")),
+    remarks.map((text) => h("p", { class: "prose" }, "⚠\ufe0e ", text)),
+  );
+}
+
+const SENSORS = [
+  ["Sensor", (one) => chartLink(one.name), "name"],
+  ["Centre", ({ limits, unit }) => amount(limits?.centre, limits?.sigma, unit), "number"],
+  ["σ", ({ limits }) => amount(limits?.sigma, limits?.sigma), "number"],
+  ["Charted", (one) => count(one.monitored), "number"],
+  ["Alarms / budget", (one) => [count(one.alarms), budgeted(one) > 0 && quiet(` / ${rough(budgeted(one))}`)], "number"],
+  ["In alarm", (one) => percent(one.in_alarm / Math.max(1, one.monitored)), "number"],
+];
+const ALARMS = [
+  ["Row", (one) => count(one.row), "number"],
+  ["Cleared", (one) => (one.cleared_row == null ? "never" : count(one.cleared_row)), "number"],
+  report.timed && ["Time (UTC)", (one) => one.raised.slice(0, 19).replace("T", " "), "tight bare"],
+  ["Sensor", (one) => chartLink(one.sensor, (chart) => around(one, chart)), "name"],
+  ["Finding", (one) => [h("b", null, words(one.kind)), " ", one.message], "wide"],
+].filter(Boolean);
+
+function draw() {
+  const { accepted, ...others } = report.readings;
+  const skipped = Object.entries(others).map(([verdict, number]) => `${count(number)} ${verdict.replaceAll("-", " ")}`);
+  const limited = [first(report.sensors.length, report.sensor_count, "worst"), report.charts.length < report.sensor_count && `The worst ${report.charts.length} have charts`];
+  const remark = (...parts) => parts.some(Boolean) && h("p", null, quiet(parts.filter(Boolean).join(". "), "."));
+  show(
+    document.querySelector("main"),
+    h("div", { class: "bar" }, h("h1", null, report.title), quiet("What Linewatch would have said")),
+    tiles([
+      ["Rows", count(report.rows)],
+      ["Readings", count(accepted), skipped.length > 0 && `Besides ${skipped.join(", ")}`],
+      ["Sensors", count(report.sensor_count), `${count(report.alarmed_count)} with an alarm`],
+      ["Alarms", count(report.alarm_count)],
+    ]),
+    charts(),
+    report.notes.length > 0 && panel("About the file", report.notes.map((note) => h("p", null, note))),
+    panel("Sensors, by time in alarm", remark(...limited), table(SENSORS, report.sensors)),
+    panel("Alarms", remark(first(report.alarms.length, report.alarm_count, "first")), table(ALARMS, report.alarms, { empty: "No alarm was raised." })),
+  );
+}
+
+draw();

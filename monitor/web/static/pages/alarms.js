@@ -1,0 +1,47 @@
+import { alarmTable, isUnseen } from "../alarm-table.js";
+import { get, post } from "../api.js";
+import { asking, bar, exporter, field, pager, search, tabs } from "../controls.js";
+import { h, quiet } from "../dom.js";
+import { count, plural } from "../format.js";
+
+const SIZE = 100;
+const EMPTY = {
+  shown: "No alarm needs attention.",
+  hidden: "No alarm is shelved, suppressed or out of service.",
+  history: "No alarm has been raised.",
+};
+
+export const unseen = ({ alarms }) => alarms.unacknowledged + alarms.returned;
+
+/** Only those on the page when the button was pressed: one that comes meanwhile has not been seen. */
+function acknowledgeAll(alarms) {
+  const ids = alarms.filter(isUnseen).map((alarm) => alarm.id);
+  return (
+    ids.length > 1 &&
+    asking("Acknowledge page", {
+      about: plural(ids.length, "alarm"),
+      explanation: "Alarms on other pages, and any that come meanwhile, stay unacknowledged.",
+      fields: () => field("Comment (optional)", h("input", { name: "comment", maxlength: 2000, autocomplete: "off" })),
+      work: (form) => post("alarms/acknowledge", { ids, ...form }),
+    })
+  );
+}
+
+export default {
+  title: "Alarms",
+  count: unseen,
+  load: ({ search, view = "shown", offset }) => get("alarms", { search, view, offset, limit: SIZE }),
+  view({ items, total }, { search: sought, view = "shown" }, status) {
+    const { acknowledged, shelved, suppressed, "out-of-service": off } = status.alarms;
+    const views = [
+      ["shown", ["Current ", quiet(count(unseen(status) + acknowledged))]],
+      ["hidden", ["Shelved or hidden ", quiet(count(shelved + suppressed + off))]],
+      ["history", "History"],
+    ];
+    return [
+      bar(h("h1", null, "Alarms"), search(), tabs("view", views, view), acknowledgeAll(items), exporter("alarms.csv", { search: sought, view })),
+      alarmTable(items, { empty: sought ? "No alarm matches." : EMPTY[view] }),
+      pager(total, SIZE),
+    ];
+  },
+};

@@ -1,0 +1,26 @@
+import { get } from "../api.js";
+import { bar, exporter, search, sensorLink, tabs, time } from "../controls.js";
+import { h, quiet, table } from "../dom.js";
+import { words } from "../format.js";
+import { changed } from "../place.js";
+
+const namesSensor = ({ event, kind }) => kind !== "service" && event !== "mode" && !event.startsWith("flood");
+
+const COLUMNS = [
+  ["Time", (entry) => time(entry.time), "tight bare"],
+  ["Event", (entry) => [h("b", null, words(entry.event)), entry.kind && quiet(` ${entry.kind}`)], "tight bare"],
+  ["Sensor", (entry) => (namesSensor(entry) ? sensorLink(entry.sensor) : entry.sensor), "name"],
+  ["By", (entry) => entry.by],
+  ["Detail", (entry) => (entry.comment ? [h("div", null, entry.comment), quiet(entry.text)] : entry.text), "wide"],
+];
+
+export default {
+  title: "Audit",
+  every: 5000,
+  load: ({ search, people, before }) => get("events", { search, people, before }),
+  view: ({ items, older }, { search: sought, people, before }) => [
+    bar(h("h1", null, "Audit trail"), search(), tabs("people", [[null, "Everything"], ["true", "What people did"]], people ?? null), exporter("events.csv", { search: sought, people })),
+    table(COLUMNS, items, { key: (entry) => entry.position, empty: "Nothing of the kind is recorded." }),
+    bar(before && h("a", { class: "button", href: changed({}) }, "Newest"), older && h("a", { class: "button", href: changed({ before: older }) }, "Older")),
+  ],
+};
