@@ -152,7 +152,8 @@ def find_separator(lines: list[str], *, decimal_comma: bool) -> str:
             for i in range(len(rows) - 1)
             if widths[i] >= width and widths[i + 1] and not has_value(rows[i])
         ]
-        return digits, bool(headers), width in headers
+        # The last columns may be empty in most rows, as a log's remarks are.
+        return digits, bool(headers), width in headers or len(rows[-1]) in headers
 
     commas = [] if decimal_comma and '"' not in "".join(lines) else [","]
     return max(["\t", ";", *commas, "|", *SPACED, _ONE_COLUMN], key=merit)

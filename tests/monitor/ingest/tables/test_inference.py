@@ -200,3 +200,9 @@ def test_a_spreadsheets_days_are_told_from_elapsed_seconds(read):
 def test_a_first_row_without_a_number_is_data_and_a_title_is_not(save, top, row, names, first_line):
     table = Table(save("\n".join([top, *(row.format(n=n) for n in range(13, 25))])))
     assert (table.names, table.head.lines[0]) == (names, first_line)
+
+
+def test_tabs_separate_a_table_whose_last_column_is_mostly_empty(save):
+    rows = (f"pump\t2025-01-{day} 04:00\t{'seal' * (day == 13)}" for day in range(13, 19))
+    table = Table(save("\n".join(["asset\ttime\tmode", *rows])))
+    assert table.head.text(2) == ["seal", *[""] * 5]
