@@ -115,7 +115,8 @@ def inspection_priors(
     priors: dict[str, tuple[float, float]] = {}
     for asset in assets:
         if asset.sensors and (fit := fits.get(asset.name)):
-            prior = float(f"{fit.mean.value:.3g}"), float(f"{fit.parameters['shape'].value:.3g}")
+            shape = min(max(fit.parameters["shape"].value, 0.5), 10)  # what inspection's settings allow
+            prior = float(f"{fit.mean.value:.3g}"), float(f"{shape:.3g}")
             for sensor in filter(asset.has, sensors):
                 priors[sensor] = min(prior, priors.get(sensor, prior))
     return priors

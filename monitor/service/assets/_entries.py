@@ -66,7 +66,8 @@ def notes(logbook: Logbook, assets: Sequence[AssetSettings], events: Iterable[No
         if (place := max(places.get((asset.name, kind), -1) for kind in kinds)) >= 0:
             last = logbook.last(asset.name, kinds)
             if asset.sensors and not (last and last.time > fresh[place].time):
-                found[place] = Note(fresh[place], tuple(filter(asset.has, logbook.folder.records.names())))
+                renewed = tuple(filter(asset.has, logbook.folder.records.names()))
+                found[place] = Note(fresh[place], renewed, now=clock.time_ns())
     return list(found)
 
 
@@ -90,8 +91,6 @@ def undated(logbook: Logbook, event: Notice) -> Notice | None:
 def enter(core: Core, assets: Sequence[AssetSettings], event: Notice) -> bool:
     """Record a person's event, unless it contradicts the record. False if it is there already."""
     logbook, name = Logbook(core.folder), event.sensor
-    if all(asset.name != name for asset in assets):
-        raise InputError(f'No asset is named "{name}". Add it to the settings under [[assets]].')
     with core.lock:
         if logbook.holds(event):
             return False

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from monitor.engine import inputs
+from monitor.engine.inputs import Prior
 from monitor.errors import InputError
 from monitor.settings import AssetSettings, InfluxSettings, ReliabilitySettings, Settings
 from monitor.storage import DataFolder
@@ -103,9 +103,7 @@ class Reports:
                 _log.warning("Reliability report: %s", note)
             service.folder.journal.remember("assets", "report", msgspec.json.encode(record))
             if changed := {name: prior for name, prior in priors.items() if prior != self._priors.get(name)}:
-                service.core.submit(
-                    [inputs.Prior(time.time_ns(), name, *prior) for name, prior in changed.items()]
-                )
+                service.core.submit([Prior(time.time_ns(), name, *prior) for name, prior in changed.items()])
                 self._priors |= changed
 
 

@@ -168,15 +168,14 @@ def test_chosen_alarms_are_one_outage_until_the_last_clears_even_after_a_crash(p
 
 
 def test_a_persons_event_that_contradicts_the_record_is_refused(plant):
-    def record(seconds, kind, asset="crane"):
-        return enter(plant.core, plant.settings.assets, asset_event(at(seconds), kind, asset, "ada\ud800"))
+    def record(seconds, kind):
+        return enter(plant.core, plant.settings.assets, asset_event(at(seconds), kind, "crane", "ada\ud800"))
 
     assert [record(100, "failure"), record(100, "failure"), record(200, "repair")] == [True, False, True]
     for arguments, cause in [
         ((50, "repair"), "has no failure before"),
         ((300, "repair"), "has no failure before"),
         ((190, "failure"), "has been down since"),
-        ((300, "failure", "hoist"), 'No asset is named "hoist"'),
     ]:
         with pytest.raises(InputError, match=cause):
             record(*arguments)
