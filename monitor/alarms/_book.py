@@ -50,6 +50,7 @@ class AlarmBook(msgspec.Struct):
         row: int | None = None,
     ) -> None:
         """A detector's condition holds. That raises an alarm, or adds to the one that is active."""
+        self._lapse(sensor, now)  # after a restart, readings come before the first tick
         if active := self.active(sensor, kind):
             if finding.direction == active.finding.direction:
                 finding = replace(finding, value=active.finding.value)  # that of the reading that raised it
@@ -137,10 +138,13 @@ class AlarmBook(msgspec.Struct):
 
     def expire(self, now: int) -> None:
         self.floods.expire(now, self.events)
-        for sensor, until in list(self.suppressed.items()):
-            if until is not None and until <= now:
-                self.unsuppress(sensor, now)
-        for alarm in list(self):
+        for sensor in list(self.suppressed | self.standing):
+            self._lapse(sensor, now)
+
+    def _lapse(self, sensor: str, now: int) -> None:
+        if (until := self.suppressed.get(sensor)) is not None and until <= now:
+            self.unsuppress(sensor, now)
+        for alarm in list(self.standing.get(sensor, {}).values()):
             if alarm.shelved_until is not None and alarm.shelved_until <= now:
                 self._unshelve(alarm, now, None)
 
