@@ -145,7 +145,7 @@ def alarms() -> Dashboard:
             figure(
                 "Mean per 10 minutes",
                 "Over the time range.",
-                f'SELECT mean("alarms") FROM ({PER_10_MINUTES}) WHERE $timeFilter',
+                f'SELECT mean("alarms") FROM ({PER_10_MINUTES})',
                 bad_from=2,
             )
         )
@@ -163,7 +163,7 @@ def alarms() -> Dashboard:
                 "The share of 10-minute periods with more than 10 alarms.",
                 # InfluxQL has no conditional. This is 1 from 11 alarms on, and otherwise 0.
                 'SELECT mean("flood") FROM (SELECT ceil(floor("alarms" / 11) / ("alarms" + 1)) AS "flood"'
-                f" FROM ({PER_10_MINUTES})) WHERE $timeFilter",
+                f" FROM ({PER_10_MINUTES}))",
                 unit="percentunit",
                 bad_from=0.01,
             )

@@ -5,6 +5,7 @@ from string import ascii_uppercase
 from typing import Any, TypeVar
 
 from grafana_foundation_sdk.builders import common, dashboard, stat, table, timeseries
+from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.models import common as kinds
 from grafana_foundation_sdk.models import dashboard as models
 
@@ -18,7 +19,7 @@ _Panel = TypeVar("_Panel", stat.Panel, table.Panel, timeseries.Panel)
 
 
 @dataclass(frozen=True)
-class _Raw:
+class _Raw(Builder[Any]):
     """A builder for what the SDK has none for: InfluxDB's queries."""
 
     json: dict[str, Any]
