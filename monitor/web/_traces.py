@@ -13,18 +13,32 @@ from monitor.durations import SECOND
 from monitor.settings import SensorSettings
 
 _LEAST = ("min", "low", "ewma_min")
-_MOST = ("max", "high", "centre", "ewma_max", "ewma_limit", "cusum_upper", "cusum_lower", "cusum_limit")
+_MOST = (
+    "max",
+    "high",
+    "centre",
+    "baseline",
+    "ewma_max",
+    "ewma_limit",
+    "cusum_upper",
+    "cusum_lower",
+    "cusum_limit",
+)
 POINT = np.dtype([("time", "i8"), ("last", "i8"), *((name, "f8") for name in (*_LEAST, *_MOST))])
 
 Column = list[float | None]
 
 
 class Traces(msgspec.Struct, frozen=True):
-    """Columns of equal length. A point stands for one reading or several, and null for nothing to draw."""
+    """Columns of equal length. A point stands for one reading or several, and null for nothing to draw.
+
+    `baseline` is 1 where the readings were learned from. Their limits are hindsight, and raised no alarm.
+    """
 
     time: list[float]
     min: Column
     max: Column
+    baseline: Column
     centre: Column
     low: Column
     high: Column
@@ -55,10 +69,11 @@ class Tracer:
         restart(row)
 
     def prime(self, limits: Limits, time: Integers, value: Floats) -> Records:
-        """Readings of the baseline only give the model its recent past."""
-        self.trace(limits, time, value)
+        """Of the baseline's readings, the model keeps only its recent past."""
+        points = self.trace(limits, time, value)
+        points["baseline"] = 1.0
         restart(self._bank[0])
-        return uncharted(time, value)
+        return points
 
     def interrupt(self, limits: Limits) -> None:
         self.trace(limits, np.zeros(1, np.int64), np.full(1, np.nan))
@@ -95,7 +110,7 @@ def thin(points: Records, most: int) -> Records:
     differing = points["time"][1:] ^ points["time"][:-1]
     bits = bisect_left(range(63), True, key=lambda bits: bool(np.count_nonzero(differing >> bits) < most))
     starts = np.append(0, np.flatnonzero(differing >> bits) + 1)
-    thinned = points[starts]
+    thinned: Records = points[starts]
     for names, extreme in ((_LEAST, np.fmin), ((*_MOST, "last"), np.fmax)):
         for name in names:
             thinned[name] = extreme.reduceat(points[name], starts)

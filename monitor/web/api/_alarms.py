@@ -50,6 +50,7 @@ class AlarmRecord(TypedDict):
     size: float | None
     start: str | None
     value: float | None
+    contributors: list[str]
 
 
 def record(alarm: Alarm) -> AlarmRecord:

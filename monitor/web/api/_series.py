@@ -21,7 +21,7 @@ from monitor.web.api._routes import Duration, Routes
 
 routes = Routes("sensors")
 
-_LATEST_READINGS, _MOST_READINGS, _MOST_ALARMS = 600, 500_000, 500
+_LATEST_READINGS, _MOST_READINGS, _MOST_ALARMS = 300, 500_000, 500
 _LEAD = 1000  # readings before the range, over which the statistics settle to what they were
 
 
@@ -57,7 +57,7 @@ _Readings = Annotated[Sample, Depends(_readings)]
 def sensor_series(
     plant: ThePlant, name: str, shown: _Readings, points: Annotated[int, Query(ge=10, le=10_000)] = 1500
 ) -> Series:
-    """Readings, limits, EWMA and CUSUM, thinned to `points`. With no `start` or `last`, 600 readings."""
+    """Readings, limits, EWMA and CUSUM, thinned to `points`. With no `start` or `last`, 300 readings."""
     size = min(len(shown.time), _MOST_READINGS)
     first, last = (int(shown.time[-size]), int(shown.time[-1])) if size else (0, 0)
     lead = plant.service.history.read(name, EARLIEST, first - 1, _LEAD) if size else shown

@@ -21,6 +21,7 @@ from monitor.web.report._recorder import Recorder
 
 _MOST_CHARTED, _MOST_LISTED, _MOST_ALARMS = 100, 1000, 1000
 _POINTS, _MARKS = 60_000, 20_000  # on the whole page
+_STYLES = ("base", "controls", "tables", "charts", "phone")
 _STATIC, _HERE = files("monitor.web") / "static", files("monitor.web.report")
 
 
@@ -106,7 +107,7 @@ def _page(title: str, data: dict[str, Any]) -> str:
     def allowed(text: str) -> str:
         return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
-    style = read("vendor/uPlot.min.css", "style.css")
+    style = read("vendor/uPlot.min.css", *(f"style/{name}.css" for name in _STYLES))
     library = f"/*\n{read('vendor/uPlot.LICENSE')}\n*/\n{read('vendor/uPlot.iife.min.js')}"
     modules = read("dom.js", "format.js", "charts.js") + (_HERE / "report.js").read_text("utf-8")
     script = re.sub(r"(?m)^import [^;]*;$", "", modules)  # as one module, they need no imports

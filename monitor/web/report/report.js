@@ -6,7 +6,8 @@ const report = JSON.parse(document.getElementById("data").textContent);
 const places = new Map(report.sensors.map((sensor, place) => [sensor.name, place]));
 const ROW = 1000; // a file without times has one row a second
 const onAxis = (time) => (time == null || report.timed ? time : time / ROW);
-const budgeted = ({ limits, monitored }) => (limits?.false_alarm_every ? monitored / limits.false_alarm_every : 0);
+const budgeted = ({ limits, monitored }) =>
+  limits?.false_alarm_every ? monitored / limits.false_alarm_every : 0;
 const first = (shown, all, noun) => (shown < all ? `The ${noun} ${count(shown)} of ${count(all)}` : "");
 
 let [chosen, range] = [0, null];
@@ -33,7 +34,11 @@ function around({ start, raised, cleared }, { traces: { time } }) {
 function charts() {
   const [{ name, unit, limits, problem }, chart] = [report.sensors[chosen], report.charts[chosen]];
   const options = report.charts.map((_, place) => h("option", { value: place }, report.sensors[place].name));
-  const choice = h("select", { "aria-label": "Sensor", ".value": chosen, onchange: ({ target }) => look(+target.value, range) }, options);
+  const choice = h(
+    "select",
+    { "aria-label": "Sensor", ".value": chosen, onchange: ({ target }) => look(+target.value, range) },
+    options,
+  );
   const data = chart && {
     ...chart,
     traces: { ...chart.traces, time: chart.traces.time.map(onAxis) },
@@ -52,7 +57,11 @@ function charts() {
       "div",
       { class: "bar" },
       choice,
-      h("span", { class: "quiet fill" }, `Drag to zoom. ${report.timed ? "Times are in UTC." : "The axis counts rows."}`),
+      h(
+        "span",
+        { class: "quiet fill" },
+        `Drag to zoom. ${report.timed ? "Times are in UTC." : "The axis counts rows."}`,
+      ),
       range && h("button", { onclick: () => look(chosen, null) }, "Show all"),
     ),
     data && h("lw-charts", { role: "img", "aria-label": `Control charts of ${name}`, ".data": data }),
@@ -66,7 +75,8 @@ const SENSORS = [
   ["Centre", ({ limits, unit }) => amount(limits?.centre, limits?.sigma, unit), "number"],
   ["σ", ({ limits }) => amount(limits?.sigma, limits?.sigma), "number"],
   ["Charted", (one) => count(one.monitored), "number"],
-  ["Alarms / budget", (one) => [count(one.alarms), budgeted(one) > 0 && quiet(` / ${rough(budgeted(one))}`)], "number"],
+  ["Alarms", (one) => count(one.alarms), "number"],
+  ["Budgeted", (one) => budgeted(one) > 0 && quiet(rough(budgeted(one))), "number"],
   ["In alarm", (one) => percent(one.in_alarm / Math.max(1, one.monitored)), "number"],
 ];
 const ALARMS = [
@@ -79,9 +89,15 @@ const ALARMS = [
 
 function draw() {
   const { accepted, ...others } = report.readings;
-  const skipped = Object.entries(others).map(([verdict, number]) => `${count(number)} ${verdict.replaceAll("-", " ")}`);
-  const limited = [first(report.sensors.length, report.sensor_count, "worst"), report.charts.length < report.sensor_count && `The worst ${report.charts.length} have charts`];
-  const remark = (...parts) => parts.some(Boolean) && h("p", null, quiet(parts.filter(Boolean).join(". "), "."));
+  const skipped = Object.entries(others).map(
+    ([verdict, number]) => `${count(number)} ${verdict.replaceAll("-", " ")}`,
+  );
+  const limited = [
+    first(report.sensors.length, report.sensor_count, "worst"),
+    report.charts.length < report.sensor_count && `The worst ${report.charts.length} have charts`,
+  ];
+  const remark = (...parts) =>
+    parts.some(Boolean) && h("p", null, quiet(parts.filter(Boolean).join(". "), "."));
   show(
     document.querySelector("main"),
     h("div", { class: "bar" }, h("h1", null, report.title), quiet("What Linewatch would have said")),
@@ -92,9 +108,17 @@ function draw() {
       ["Alarms", count(report.alarm_count)],
     ]),
     charts(),
-    report.notes.length > 0 && panel("About the file", report.notes.map((note) => h("p", null, note))),
+    report.notes.length > 0 &&
+      panel(
+        "About the file",
+        report.notes.map((note) => h("p", null, note)),
+      ),
     panel("Sensors, by time in alarm", remark(...limited), table(SENSORS, report.sensors)),
-    panel("Alarms", remark(first(report.alarms.length, report.alarm_count, "first")), table(ALARMS, report.alarms, { empty: "No alarm was raised." })),
+    panel(
+      "Alarms",
+      remark(first(report.alarms.length, report.alarm_count, "first")),
+      table(ALARMS, report.alarms, { empty: "No alarm was raised." }),
+    ),
   );
 }
 

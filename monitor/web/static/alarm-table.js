@@ -6,13 +6,24 @@ import { moment, words } from "./format.js";
 
 const SHAPES = { high: "■", medium: "▲", low: "●" };
 const STATES = { returned: "Returned, unacknowledged", normal: "Over" };
-const SHELVES = [["15m", "15 minutes"], ["1h", "1 hour"], ["8h", "8 hours"], ["1d", "1 day"], ["7d", "7 days"]];
+const SHELVES = [
+  ["15m", "15 minutes"],
+  ["1h", "1 hour"],
+  ["8h", "8 hours"],
+  ["1d", "1 day"],
+  ["7d", "7 days"],
+];
 
 export const isUnseen = ({ state }) => state === "unacknowledged" || state === "returned";
 export const stateName = (state) => STATES[state] ?? words(state);
 export const alarmClass = (alarm) => alarm && `${alarm.priority} ${alarm.state}`;
 export const badge = (alarm) =>
-  h("span", { class: `badge ${alarmClass(alarm)}` }, h("span", { "aria-hidden": "true" }, SHAPES[alarm.priority], " "), words(alarm.priority));
+  h(
+    "span",
+    { class: `badge ${alarmClass(alarm)}` },
+    h("span", { "aria-hidden": "true" }, SHAPES[alarm.priority], " "),
+    words(alarm.priority),
+  );
 
 /** A link to where an alarm can be understood. One that is over opens the history around it. */
 export function source(alarm) {
@@ -20,11 +31,15 @@ export function source(alarm) {
   if (!alarm.cleared) return sensorLink(alarm.sensor);
   const [from, to] = [alarm.start ?? alarm.raised, alarm.cleared].map(Date.parse);
   const margin = Math.max(to - from, 120_000);
-  return sensorLink(alarm.sensor, { start: new Date(from - margin).toISOString(), end: new Date(to + margin).toISOString() });
+  return sensorLink(alarm.sensor, {
+    start: new Date(from - margin).toISOString(),
+    end: new Date(to + margin).toISOString(),
+  });
 }
 
 function shelve(alarm) {
-  const lengths = () => SHELVES.map(([value, label]) => h("option", { value, selected: value === "1h" }, label));
+  const lengths = () =>
+    SHELVES.map(([value, label]) => h("option", { value, selected: value === "1h" }, label));
   return asking("Shelve", {
     about: alarm.sensor,
     explanation: `Hides this sensor's ${alarm.kind} alarms for a while. If one is active when the time is up, it returns unacknowledged.`,
@@ -45,7 +60,12 @@ function state(alarm) {
   const detail =
     alarm.state === "shelved"
       ? `until ${moment(alarm.shelved_until)}: ${alarm.shelved_reason}`
-      : [alarm.cleared && `cleared ${moment(alarm.cleared)}`, alarm.acknowledged_by && `seen by ${alarm.acknowledged_by}`].filter(Boolean).join(", ");
+      : [
+          alarm.cleared && `cleared ${moment(alarm.cleared)}`,
+          alarm.acknowledged_by && `seen by ${alarm.acknowledged_by}`,
+        ]
+          .filter(Boolean)
+          .join(", ");
   return [h("div", { class: "state" }, stateName(alarm.state)), detail && quiet(detail)];
 }
 

@@ -17,10 +17,18 @@ export const query = (parameters) =>
 
 async function ask(path, parameters, body, patience = 30_000) {
   const headers = { ...(token.get() && { Authorization: `Bearer ${token.get()}` }) };
-  const sent = body && { method: "POST", body: JSON.stringify(body), headers: { ...headers, "Content-Type": "application/json" } };
+  const sent = body && {
+    method: "POST",
+    body: JSON.stringify(body),
+    headers: { ...headers, "Content-Type": "application/json" },
+  };
   let reply;
   try {
-    reply = await fetch(`api/v1/${path}?${query(parameters)}`, { headers, signal: AbortSignal.timeout(patience), ...sent });
+    reply = await fetch(`api/v1/${path}?${query(parameters)}`, {
+      headers,
+      signal: AbortSignal.timeout(patience),
+      ...sent,
+    });
   } catch {
     throw new Refusal("Linewatch does not answer.", 0);
   }

@@ -27,7 +27,10 @@ function keep(every, work, finish) {
   const run = async () => {
     clearTimeout(timer);
     const [mine, began] = [(newest = {}), performance.now()];
-    const [result, error] = await work().then((result) => [result], (error) => [null, error]);
+    const [result, error] = await work().then(
+      (result) => [result],
+      (error) => [null, error],
+    );
     if (mine !== newest) return;
     timer = setTimeout(run, Math.max(every(), error ? 0 : 3 * (performance.now() - began)));
     finish(result, error);
@@ -42,7 +45,13 @@ function signIn() {
     token.set(new FormData(event.target).get("token").trim());
     refresh();
   };
-  const input = h("input", { name: "token", type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "current-password" });
+  const input = h("input", {
+    name: "token",
+    type: "password",
+    required: true,
+    pattern: "\\s*[!-~]+\\s*",
+    autocomplete: "current-password",
+  });
   return h(
     "form",
     { class: "sign-in", onsubmit },
@@ -56,9 +65,17 @@ function signIn() {
 function menu() {
   const link = ([name, page]) => {
     const number = status && page.count?.(status);
-    const urgent = page === alarms && status?.worst?.state === "unacknowledged" ? `${status.worst.priority} unacknowledged` : "";
+    const urgent =
+      page === alarms && status?.worst?.state === "unacknowledged"
+        ? `${status.worst.priority} unacknowledged`
+        : "";
     const current = name === here().page && "page";
-    return h("a", { href: address(name), "aria-current": current }, page.title, number > 0 && h("span", { class: `badge ${urgent}` }, count(number)));
+    return h(
+      "a",
+      { href: address(name), "aria-current": current },
+      page.title,
+      number > 0 && h("span", { class: `badge ${urgent}` }, count(number)),
+    );
   };
   const theme = document.documentElement.dataset.theme;
   const turn = () => localStorage.setItem("theme", THEMES[(THEMES.indexOf(theme) + 1) % THEMES.length]);
@@ -66,19 +83,38 @@ function menu() {
     h("a", { class: "brand", href: "#/" }, "Linewatch"),
     h("nav", { "aria-label": "Pages" }, Object.entries(MENU).map(link)),
     bar(
-      status && token.get() && [quiet(status.caller.name, status.caller.role === "read" && " (read-only)"), button("Sign out", () => token.set(null), "harmless")],
+      status &&
+        token.get() && [
+          quiet(status.caller.name, status.caller.role === "read" && " (read-only)"),
+          button("Sign out", () => token.set(null), "harmless"),
+        ],
       Object.assign(button(`Theme: ${theme}`, turn, "harmless"), { key: "theme" }),
     ),
   ];
 }
 
 function warnings() {
-  const banner = (kind, lead, ...rest) => h("p", { class: `banner ${kind}` }, h("b", null, "⚠\ufe0e ", lead, " "), rest);
-  if (statusProblem) return banner("high", statusProblem.message, status && `What you see is from ${moment(status.time)}, and alarms may be missing.`);
+  const banner = (kind, lead, ...rest) =>
+    h("p", { class: `banner ${kind}` }, h("b", null, "⚠\ufe0e ", lead, " "), rest);
+  if (statusProblem)
+    return banner(
+      "high",
+      statusProblem.message,
+      status && `What you see is from ${moment(status.time)}, and alarms may be missing.`,
+    );
   return [
     status?.problem && banner("high", "Readings are not being watched.", status.problem),
-    status?.flood && banner("medium", `Alarm flood: ${plural(status.flood.count, "alarm")} so far.`, "The first was ", source(status.flood.first), ` at ${moment(status.flood.first.raised)}: ${status.flood.first.message}`),
-    pageProblem && pageProblem.status !== 401 && banner("medium", pageProblem.message, data && "This page is out of date."),
+    status?.flood &&
+      banner(
+        "medium",
+        `Alarm flood: ${plural(status.flood.count, "alarm")} so far.`,
+        "The first was ",
+        source(status.flood.first),
+        ` at ${moment(status.flood.first.raised)}: ${status.flood.first.message}`,
+      ),
+    pageProblem &&
+      pageProblem.status !== 401 &&
+      banner("medium", pageProblem.message, data && "This page is out of date."),
   ];
 }
 
@@ -88,8 +124,14 @@ function draw() {
   const locked = statusProblem?.status === 401;
   if (locked) status = data = null;
   document.documentElement.dataset.theme = localStorage.getItem("theme") ?? "auto";
-  document.body.className = [status?.caller.role !== "operator" && "read-only", !locked && (statusProblem || pageProblem) && "outdated"].filter(Boolean).join(" ");
-  const prefix = statusProblem && !locked ? "(offline) " : status && unseen(status) ? `(${count(unseen(status))}) ` : "";
+  document.body.className = [
+    status?.caller.role !== "operator" && "read-only",
+    !locked && (statusProblem || pageProblem) && "outdated",
+  ]
+    .filter(Boolean)
+    .join(" ");
+  const prefix =
+    statusProblem && !locked ? "(offline) " : status && unseen(status) ? `(${count(unseen(status))}) ` : "";
   document.title = `${prefix}${parameters.name ?? page.title} · Linewatch`;
   show(top, menu());
   show(banners, !locked && warnings());
@@ -129,7 +171,9 @@ addEventListener("keydown", (event) => {
 /** Move the focus to the next or the previous row. */
 function step(by) {
   const rows = [...main.querySelectorAll("tbody tr")].filter((row) => row.querySelector("a, button"));
-  rows[Math.max(0, rows.indexOf(document.activeElement.closest("tr")) + by)]?.querySelector("a, button").focus();
+  rows[Math.max(0, rows.indexOf(document.activeElement.closest("tr")) + by)]
+    ?.querySelector("a, button")
+    .focus();
 }
 
 draw();

@@ -13,7 +13,10 @@ function colour(name) {
 /** Each line is [label, column, colour, dash]. The first two of a `filled` chart are a least and a most. */
 function layouts({ traces, unit, sigma, low, high, subgroup }) {
   const level = (value) => traces.time.map(() => value);
-  const bounds = (above, below = negated(above)) => [["limit", above, "limit", [5, 4]], [null, below, "limit", [5, 4]]];
+  const bounds = (above, below = negated(above)) => [
+    ["limit", above, "limit", [5, 4]],
+    [null, below, "limit", [5, 4]],
+  ];
   return [
     {
       title: `${subgroup > 1 ? `Mean of ${subgroup} readings` : "Reading"}${unit ? ` (${unit})` : ""}`,
@@ -24,9 +27,12 @@ function layouts({ traces, unit, sigma, low, high, subgroup }) {
         [null, traces.max, "ink"],
         ["centre", traces.centre, "faint"],
         ...bounds(traces.high, traces.low),
-        ...[low, high].filter((value) => value != null).map((value) => ["fixed limit", level(value), "fixed", [2, 3], false]),
+        ...[low, high]
+          .filter((value) => value != null)
+          .map((value) => ["fixed limit", level(value), "fixed", [2, 3], false]),
       ],
-      tell: (i) => span(traces.min[i], traces.max[i], sigma / 10) + between(traces.low[i], traces.high[i], sigma),
+      tell: (i) =>
+        span(traces.min[i], traces.max[i], sigma / 10) + between(traces.low[i], traces.high[i], sigma),
     },
     drawn(traces.ewma_limit) && {
       title: "EWMA (σ)",
@@ -38,14 +44,20 @@ function layouts({ traces, unit, sigma, low, high, subgroup }) {
     drawn(traces.cusum_limit) && {
       title: "CUSUM (σ)",
       height: 130,
-      lines: [[null, negated(traces.cusum_lower), "ink"], [null, traces.cusum_upper, "ink"], ...bounds(traces.cusum_limit)],
+      lines: [
+        [null, negated(traces.cusum_lower), "ink"],
+        [null, traces.cusum_upper, "ink"],
+        ...bounds(traces.cusum_limit),
+      ],
       tell: (i) => `up ${amount(traces.cusum_upper[i], 0.1)}, down ${amount(traces.cusum_lower[i], 0.1)}`,
     },
   ].filter(Boolean);
 }
 
-const span = (least, most, sigma) => (least === most ? amount(most, sigma) : `${amount(least, sigma)} to ${amount(most, sigma)}`);
-const between = (low, high, sigma) => (low == null || high == null ? "" : `, limits ${span(low, high, sigma)}`);
+const span = (least, most, sigma) =>
+  least === most ? amount(most, sigma) : `${amount(least, sigma)} to ${amount(most, sigma)}`;
+const between = (low, high, sigma) =>
+  low == null || high == null ? "" : `, limits ${span(low, high, sigma)}`;
 
 /** A band while each alarm was active, and a flag where it was raised. */
 function markAlarms(plot, alarms, flags) {
@@ -65,6 +77,27 @@ function markAlarms(plot, alarms, flags) {
   }
   ctx.globalAlpha = 0.14;
   ctx.fill(bands);
+  ctx.restore();
+}
+
+/** A grey band over each stretch of readings that limits were learned from. */
+function markBaselines(plot, { time, baseline }, named) {
+  const { ctx, bbox } = plot;
+  const x = (i) => Math.min(Math.max(plot.valToPos(time[i], "x", true), bbox.left), bbox.left + bbox.width);
+  ctx.save();
+  Object.assign(ctx, {
+    fillStyle: colour("quiet")(),
+    font: `${11 * devicePixelRatio}px system-ui, sans-serif`,
+  });
+  Object.assign(ctx, { textAlign: "left", textBaseline: "bottom" });
+  for (let i = 0, from; i < time.length; i++) {
+    if (baseline[i] && !baseline[i - 1]) from = x(i);
+    if (!baseline[i] || baseline[i + 1]) continue;
+    ctx.globalAlpha = 0.09;
+    ctx.fillRect(from, bbox.top, x(i) - from, bbox.height);
+    ctx.globalAlpha = 1;
+    if (named && x(i) - from > ctx.measureText("baseline").width) ctx.fillText("baseline", from, bbox.top);
+  }
   ctx.restore();
 }
 
@@ -97,7 +130,13 @@ class Charts extends HTMLElement {
   connectedCallback() {
     if (!document.getElementById("palette")) {
       const names = ["ink", "faint", "grid", "limit", "fixed", "alarm", "quiet"];
-      document.body.append(h("div", { id: "palette", hidden: true }, names.map((name) => h("i", { class: name }))));
+      document.body.append(
+        h(
+          "div",
+          { id: "palette", hidden: true },
+          names.map((name) => h("i", { class: name })),
+        ),
+      );
     }
     this.#resized.observe(this);
     DARK.addEventListener("change", this.#redraw);
@@ -136,17 +175,30 @@ class Charts extends HTMLElement {
     const last = place === this.#layouts.length - 1;
     const readout = h("span", { class: "readout" });
     const keys = new Map(lines.filter(([label]) => label).map(([label, , kind]) => [label, kind]));
-    const legend = place === 0 && [...keys, ["alarm", "alarm"]].map(([label, kind]) => h("span", { class: `key ${kind}` }, label));
+    const legend =
+      place === 0 &&
+      [...keys, ["alarm", "alarm"]].map(([label, kind]) => h("span", { class: `key ${kind}` }, label));
     const figure = h("figure", null, h("figcaption", null, h("b", null, title), legend, readout));
     this.append(figure);
-    const axis = { stroke: colour("quiet"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false }, font: "11px system-ui, sans-serif" };
+    const axis = {
+      stroke: colour("quiet"),
+      grid: { stroke: colour("grid"), width: 1 },
+      ticks: { show: false },
+      font: "11px system-ui, sans-serif",
+    };
     const when = (time) =>
-      clock === "rows" ? `row ${time}` : clock === "utc" ? new Date(time).toISOString().slice(0, 19).replace("T", " ") : moment(time);
+      clock === "rows"
+        ? `row ${time}`
+        : clock === "utc"
+          ? new Date(time).toISOString().slice(0, 19).replace("T", " ")
+          : moment(time);
     const labels = (_, ticks, _axis, _space, step) =>
       !last ? [] : clock === "rows" ? ticks : timeLabels(ticks, step, clock === "utc");
     const alone = (plot, line) => {
       const column = plot.data[line];
-      return [...column.keys()].filter((i) => column[i] != null && column[i - 1] == null && column[i + 1] == null);
+      return [...column.keys()].filter(
+        (i) => column[i] != null && column[i - 1] == null && column[i + 1] == null,
+      );
     };
     const series = lines.map(([, , kind, dash, auto = true], line) => ({
       stroke: colour(kind),
@@ -160,15 +212,23 @@ class Charts extends HTMLElement {
       height: height + (last ? 36 : 0),
       ms: 1,
       ...(clock === "utc" && { tzDate: (time) => uPlot.tzDate(new Date(time), "Etc/UTC") }),
-      padding: [10, 12, last ? 0 : 6, 0],
+      padding: [place ? 6 : 14, 12, last ? 0 : 6, 0],
       legend: { show: false },
       scales: {
-        x: { time: clock !== "rows", range: (_, from, to) => this.#data.range ?? (from < to ? [from, to] : [from - 1000, to + 1000]) },
+        x: {
+          time: clock !== "rows",
+          range: (_, from, to) => this.#data.range ?? (from < to ? [from, to] : [from - 1000, to + 1000]),
+        },
         y: { range: (_, least, most) => (least == null ? [-1, 1] : valueRange(least, most)) },
       },
       axes: [
         { ...axis, size: last ? 40 : 0, space: 90, values: labels },
-        { ...axis, size: 62, space: 28, values: (_, ticks) => ticks.map((tick) => `${+tick.toPrecision(10)}`.replace(/^-/, "−")) },
+        {
+          ...axis,
+          size: 62,
+          space: 28,
+          values: (_, ticks) => ticks.map((tick) => `${+tick.toPrecision(10)}`.replace(/^-/, "−")),
+        },
       ],
       series: [{}, ...series],
       bands: filled ? [{ series: [2, 1], fill: colour("limit") }] : [],
@@ -176,14 +236,21 @@ class Charts extends HTMLElement {
         y: false,
         points: { show: false },
         drag: { setScale: false, dist: 6 },
-        sync: { key: (this.group ??= `${Math.random()}`), filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } },
+        sync: {
+          key: (this.group ??= `${Math.random()}`),
+          filters: { pub: (type) => type === "mousemove" || type === "mouseleave" },
+        },
         bind: { dblclick: () => () => this.#data.zoom(null) },
       },
       hooks: {
-        drawClear: [(plot) => markAlarms(plot, this.#data.alarms, place === 0)],
+        drawClear: [
+          (plot) => markBaselines(plot, this.#data.traces, place === 0),
+          (plot) => markAlarms(plot, this.#data.alarms, place === 0),
+        ],
         setCursor: [
           ({ cursor: { idx }, data }) => {
-            readout.textContent = idx == null ? "" : `${when(data[0][idx])}: ${this.#layouts[place].tell(idx)}`;
+            readout.textContent =
+              idx == null ? "" : `${when(data[0][idx])}: ${this.#layouts[place].tell(idx)}`;
           },
         ],
         setSelect: [

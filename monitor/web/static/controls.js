@@ -4,7 +4,8 @@ import { h, quiet, show } from "./dom.js";
 import { count, moment } from "./format.js";
 import { address, amend, changed, here, refresh } from "./place.js";
 
-export const sensorLink = (name, parameters) => h("a", { href: address("sensor", { name, ...parameters }) }, name);
+export const sensorLink = (name, parameters) =>
+  h("a", { href: address("sensor", { name, ...parameters }) }, name);
 export const time = (when) => when && h("time", { datetime: when, title: when }, moment(when));
 export const bar = (...children) => h("div", { class: "bar" }, children);
 
@@ -18,7 +19,14 @@ export function search() {
   };
   const label = "Search sensors";
   const value = here().parameters.search ?? "";
-  return h("input", { type: "search", placeholder: `${label}  ( / )`, "aria-label": label, maxlength: 500, ".value": value, oninput });
+  return h("input", {
+    type: "search",
+    placeholder: `${label}  ( / )`,
+    "aria-label": label,
+    maxlength: 500,
+    ".value": value,
+    oninput,
+  });
 }
 
 /** Links that set one parameter. Each choice is [value, label]; `also` are parameters to set with it. */
@@ -31,9 +39,14 @@ export function tabs(name, choices, chosen, also) {
 export function pager(total, size) {
   const offset = +(here().parameters.offset ?? 0);
   if (total <= size && !offset) return null;
-  const step = (label, to, possible) => possible && h("a", { key: label, class: "button", href: changed({ offset: to || null }) }, label);
+  const step = (label, to, possible) =>
+    possible && h("a", { key: label, class: "button", href: changed({ offset: to || null }) }, label);
   return bar(
-    quiet(offset < total ? `${count(offset + 1)} to ${count(Math.min(offset + size, total))} of ${count(total)}` : `${count(total)} in all`),
+    quiet(
+      offset < total
+        ? `${count(offset + 1)} to ${count(Math.min(offset + size, total))} of ${count(total)}`
+        : `${count(total)} in all`,
+    ),
     step("Previous", Math.max(0, Math.min(offset, total) - size), offset > 0),
     step("Next", offset + size, offset + size < total),
   );
@@ -63,9 +76,14 @@ export function button(label, work, kind = "") {
   return h("button", { key: label, type: "button", class: kind, onclick }, label);
 }
 
-export const exporter = (path, parameters) => button("Export CSV", () => download(path, parameters), "harmless");
+export const exporter = (path, parameters) =>
+  button("Export CSV", () => download(path, parameters), "harmless");
 export const field = (label, control) => h("label", null, label, control);
-export const reason = () => field("Reason", h("input", { name: "reason", required: true, maxlength: 2000, pattern: ".*\\S.*", autocomplete: "off" }));
+export const reason = () =>
+  field(
+    "Reason",
+    h("input", { name: "reason", required: true, maxlength: 2000, pattern: ".*\\S.*", autocomplete: "off" }),
+  );
 
 /** A button that opens a form, and gives its fields to `work`. A refusal shows there, and nothing typed is lost. */
 export function asking(label, { about, explanation, fields = () => [reason()], work }) {
@@ -85,8 +103,18 @@ export function asking(label, { about, explanation, fields = () => [reason()], w
       confirm.disabled = false;
     };
     const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
-    const parts = [h("h2", null, `${label}: ${about}`), h("p", null, explanation), fields(), problem, bar(confirm, cancel)];
-    const dialog = h("dialog", { "aria-label": label, onclose: () => dialog.remove() }, h("form", { onsubmit }, parts));
+    const parts = [
+      h("h2", null, `${label}: ${about}`),
+      h("p", null, explanation),
+      fields(),
+      problem,
+      bar(confirm, cancel),
+    ];
+    const dialog = h(
+      "dialog",
+      { "aria-label": label, onclose: () => dialog.remove() },
+      h("form", { onsubmit }, parts),
+    );
     document.body.append(dialog);
     dialog.showModal();
   });

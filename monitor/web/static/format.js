@@ -9,14 +9,22 @@ export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll(
 export function amount(value, sigma, unit = "") {
   if (value == null) return "–";
   const decimals = sigma > 0 ? Math.max(0, 1 - Math.floor(Math.log10(sigma))) : Infinity;
-  const text = decimals <= 10 && Math.abs(value) < 1e15 ? value.toFixed(decimals) : `${+value.toPrecision(7)}`;
+  const text =
+    decimals <= 10 && Math.abs(value) < 1e15 ? value.toFixed(decimals) : `${+value.toPrecision(7)}`;
   return `${text.replace(/^-/, "−")}\u00a0${unit}`.trim();
 }
 
-export const rough = (value) => (value < 0.01 ? "< 0.01" : value < 100 ? `${+value.toPrecision(2)}` : count(Math.round(value)));
+export const rough = (value) =>
+  value < 0.01 ? "< 0.01" : value < 100 ? `${+value.toPrecision(2)}` : count(Math.round(value));
 
 export function duration(seconds) {
-  const units = [["years", 31536000], ["days", 86400], ["h", 3600], ["min", 60], ["s", 1]];
+  const units = [
+    ["years", 31536000],
+    ["days", 86400],
+    ["h", 3600],
+    ["min", 60],
+    ["s", 1],
+  ];
   const [unit, size] = units.find(([, size]) => seconds >= (size > 1 ? 1.5 * size : 0.1)) ?? ["ms", 0.001];
   return `${+(seconds / size).toFixed(seconds < 10 * size ? 1 : 0)}\u00a0${unit}`;
 }
@@ -33,7 +41,9 @@ export function baselineInWords(limits, unit, timed = true) {
   const { centre, sigma, low, high, autoregression, false_alarm_every: budget } = limits;
   const level = (value) => amount(value, sigma, unit);
   const every = budget && `${count(Math.round(budget))} readings`;
-  const capability = Object.entries(limits.capability).map(([name, value]) => `${words(name)} ${value.toFixed(2)}`);
+  const capability = Object.entries(limits.capability).map(
+    ([name, value]) => `${words(name)} ${value.toFixed(2)}`,
+  );
   return [
     sigma > 0
       ? `It normally reads ${level(centre)}, give or take ${level(sigma)} (one σ).`
@@ -44,7 +54,10 @@ export function baselineInWords(limits, unit, timed = true) {
     autoregression > 0
       ? `Each reading follows from the ${autoregression > 1 ? `${autoregression} before` : "one before"} it, ` +
         "so the limits move with what is expected next."
-      : sigma > 0 && low != null && high != null && `A single point below ${level(low)} or above ${level(high)} raises an alarm.`,
+      : sigma > 0 &&
+        low != null &&
+        high != null &&
+        `A single point below ${level(low)} or above ${level(high)} raises an alarm.`,
     budget
       ? `The limits allow one false alarm in about ${timed ? `${duration(budget * limits.interval)} (${every})` : every}.`
       : "These limits have no false-alarm budget.",

@@ -9,7 +9,8 @@ export function here() {
 export const address = (page, parameters) => `#/${page}?${query(parameters)}`.replace(/\?$/, "");
 
 /** This page with other parameters, from the start of its list. */
-export const changed = (changes) => address(here().page, { ...here().parameters, offset: null, before: null, ...changes });
+export const changed = (changes) =>
+  address(here().page, { ...here().parameters, offset: null, before: null, ...changes });
 
 export const refresh = () => dispatchEvent(new Event("refresh"));
 

@@ -21,7 +21,8 @@ function acknowledgeAll(alarms) {
     asking("Acknowledge page", {
       about: plural(ids.length, "alarm"),
       explanation: "Alarms on other pages, and any that come meanwhile, stay unacknowledged.",
-      fields: () => field("Comment (optional)", h("input", { name: "comment", maxlength: 2000, autocomplete: "off" })),
+      fields: () =>
+        field("Comment (optional)", h("input", { name: "comment", maxlength: 2000, autocomplete: "off" })),
       work: (form) => post("alarms/acknowledge", { ids, ...form }),
     })
   );
@@ -39,7 +40,13 @@ export default {
       ["history", "History"],
     ];
     return [
-      bar(h("h1", null, "Alarms"), search(), tabs("view", views, view), acknowledgeAll(items), exporter("alarms.csv", { search: sought, view })),
+      bar(
+        h("h1", null, "Alarms"),
+        search(),
+        tabs("view", views, view),
+        acknowledgeAll(items),
+        exporter("alarms.csv", { search: sought, view }),
+      ),
       alarmTable(items, { empty: sought ? "No alarm matches." : EMPTY[view] }),
       pager(total, SIZE),
     ];

@@ -8,10 +8,18 @@ const namesSensor = ({ event, kind }) => kind !== "service" && event !== "mode" 
 
 const COLUMNS = [
   ["Time", (entry) => time(entry.time), "tight bare"],
-  ["Event", (entry) => [h("b", null, words(entry.event)), entry.kind && quiet(` ${entry.kind}`)], "tight bare"],
+  [
+    "Event",
+    (entry) => [h("b", null, words(entry.event)), entry.kind && quiet(` ${entry.kind}`)],
+    "tight bare",
+  ],
   ["Sensor", (entry) => (namesSensor(entry) ? sensorLink(entry.sensor) : entry.sensor), "name"],
   ["By", (entry) => entry.by],
-  ["Detail", (entry) => (entry.comment ? [h("div", null, entry.comment), quiet(entry.text)] : entry.text), "wide"],
+  [
+    "Detail",
+    (entry) => (entry.comment ? [h("div", null, entry.comment), quiet(entry.text)] : entry.text),
+    "wide",
+  ],
 ];
 
 export default {
@@ -19,8 +27,23 @@ export default {
   every: 5000,
   load: ({ search, people, before }) => get("events", { search, people, before }),
   view: ({ items, older }, { search: sought, people, before }) => [
-    bar(h("h1", null, "Audit trail"), search(), tabs("people", [[null, "Everything"], ["true", "What people did"]], people ?? null), exporter("events.csv", { search: sought, people })),
+    bar(
+      h("h1", null, "Audit trail"),
+      search(),
+      tabs(
+        "people",
+        [
+          [null, "Everything"],
+          ["true", "What people did"],
+        ],
+        people ?? null,
+      ),
+      exporter("events.csv", { search: sought, people }),
+    ),
     table(COLUMNS, items, { key: (entry) => entry.position, empty: "Nothing of the kind is recorded." }),
-    bar(before && h("a", { class: "button", href: changed({}) }, "Newest"), older && h("a", { class: "button", href: changed({ before: older }) }, "Older")),
+    bar(
+      before && h("a", { class: "button", href: changed({}) }, "Newest"),
+      older && h("a", { class: "button", href: changed({ before: older }) }, "Older"),
+    ),
   ],
 };

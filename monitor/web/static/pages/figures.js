@@ -2,15 +2,21 @@ import { get } from "../api.js";
 import { bar, sensorLink, tabs } from "../controls.js";
 import { h, panel, quiet, table, tiles } from "../dom.js";
 import { count, duration, moment, percent, plural, rough, words } from "../format.js";
-import { againstBudget } from "./overview.js";
 
-const PERIODS = [["8h", "8 h"], ["24h", "24 h"], ["7d", "7 d"], ["30d", "30 d"]];
+const PERIODS = [
+  ["8h", "8 h"],
+  ["24h", "24 h"],
+  ["7d", "7 d"],
+  ["30d", "30 d"],
+];
 const [PERIOD, FLOOD, MOST_BARS] = [600_000, 10, 144];
 
 /** Where periods outnumber the bars, each bar is the worst of its periods. */
 function bars(periods, start, end) {
   const each = Math.ceil(periods.length / MOST_BARS);
-  const peaks = Array.from({ length: Math.ceil(periods.length / each) }, (_, i) => Math.max(...periods.slice(i * each, (i + 1) * each)));
+  const peaks = Array.from({ length: Math.ceil(periods.length / each) }, (_, i) =>
+    Math.max(...periods.slice(i * each, (i + 1) * each)),
+  );
   const top = Math.max(1.2 * FLOOD, ...peaks);
   const column = (alarms, i) =>
     h("i", {
@@ -20,8 +26,19 @@ function bars(periods, start, end) {
     });
   const line = h("span", { ".style": `bottom: ${(100 * FLOOD) / top}%` }, `flood: above ${FLOOD}`);
   return [
-    h("div", { class: "bars", role: "img", "aria-label": `At most ${Math.max(...peaks)} alarms in 10 minutes` }, peaks.map(column), line),
-    h("div", { class: "ends" }, quiet(moment(start)), each > 1 && quiet(`each bar is the worst of ${duration((each * PERIOD) / 1000)}`), quiet(moment(end))),
+    h(
+      "div",
+      { class: "bars", role: "img", "aria-label": `At most ${Math.max(...peaks)} alarms in 10 minutes` },
+      peaks.map(column),
+      line,
+    ),
+    h(
+      "div",
+      { class: "ends" },
+      quiet(moment(start)),
+      each > 1 && quiet(`each bar is the worst of ${duration((each * PERIOD) / 1000)}`),
+      quiet(moment(end)),
+    ),
   ];
 }
 
@@ -32,27 +49,74 @@ export default {
   view({ start, end, figures, sensors }, { last = "24h" }) {
     const { time_to_acknowledge: waits, priorities } = figures;
     const peak = Math.max(...figures.periods);
-    const name = ["Sensor", ({ sensor, kind }) => (kind === "service" || (!kind && !Object.hasOwn(sensors, sensor)) ? `Linewatch: ${sensor}` : sensorLink(sensor)), "name"];
+    const name = [
+      "Sensor",
+      ({ sensor, kind }) =>
+        kind === "service" || (!kind && !Object.hasOwn(sensors, sensor))
+          ? `Linewatch: ${sensor}`
+          : sensorLink(sensor),
+      "name",
+    ];
     const kind = ["Kind", (one) => words(one.kind)];
     const alarms = ["Alarms", (one) => count(one.alarms), "number"];
     const share = ["Share", (one) => percent(one.alarms / figures.alarms), "number"];
-    const budget = ["Chart alarms / budget, since learning", ({ sensor }) => againstBudget(sensors[sensor] ?? {}), "number"];
+    const charted = (heading, cell) => [
+      heading,
+      ({ sensor }) => sensors[sensor]?.budgeted != null && cell(sensors[sensor]),
+      "number",
+    ];
+    const budget = [
+      charted("Chart alarms since learning", (row) => count(row.alarms)),
+      charted("Budgeted", (row) => rough(row.budgeted)),
+    ];
     return [
-      bar(h("h1", null, "Alarm figures"), tabs("last", PERIODS, last), h("span", { class: "quiet fill" }, `Since ${moment(start)}`)),
+      bar(
+        h("h1", null, "Alarm figures"),
+        tabs("last", PERIODS, last),
+        h("span", { class: "quiet fill" }, `Since ${moment(start)}`),
+      ),
       tiles([
-        ["Alarms", count(figures.alarms), `${count(priorities.high)} high, ${count(priorities.medium)} medium, ${count(priorities.low)} low${figures.hidden ? `; ${count(figures.hidden)} more hidden` : ""}`],
-        ["Per 10 minutes", figures.alarms ? rough(figures.per_10_minutes) : "0", "Aim for 1, and 2 at most", figures.per_10_minutes > 2],
+        [
+          "Alarms",
+          count(figures.alarms),
+          `${count(priorities.high)} high, ${count(priorities.medium)} medium, ${count(priorities.low)} low${figures.hidden ? `; ${count(figures.hidden)} more hidden` : ""}`,
+        ],
+        [
+          "Per 10 minutes",
+          figures.alarms ? rough(figures.per_10_minutes) : "0",
+          "Aim for 1, and 2 at most",
+          figures.per_10_minutes > 2,
+        ],
         ["Worst 10 minutes", count(peak), "Aim for 10 at most", peak > FLOOD],
         ["Time in flood", percent(figures.flood_share), "Aim for under 1 %", figures.flood_share >= 0.01],
-        ["Time to acknowledge", waits ? duration(waits.median) : "–", waits ? `Median of ${count(waits.count)}; 9 in 10 within ${duration(waits.p90)}` : "None was acknowledged"],
+        [
+          "Time to acknowledge",
+          waits ? duration(waits.median) : "–",
+          waits
+            ? `Median of ${count(waits.count)}; 9 in 10 within ${duration(waits.p90)}`
+            : "None was acknowledged",
+        ],
       ]),
       panel("Alarms in each 10 minutes", bars(figures.periods, start, end)),
-      panel("The ten worst sensors", table([name, alarms, share, budget], figures.worst, { empty: "No alarm was raised." })),
+      panel(
+        "The ten worst sensors",
+        table([name, alarms, share, ...budget], figures.worst, { empty: "No alarm was raised." }),
+      ),
       h(
         "div",
         { class: "pair" },
-        panel(`Chattering: ${count(figures.chattering_count)}`, table([name, kind, alarms], figures.chattering, { empty: "No alarm came three times within a minute." })),
-        panel(`Standing: ${count(figures.standing_count)}`, table([name, kind, ["Active for", (one) => duration(one.seconds), "number"]], figures.standing, { empty: "No alarm has been active for over a day." })),
+        panel(
+          `Chattering: ${count(figures.chattering_count)}`,
+          table([name, kind, alarms], figures.chattering, {
+            empty: "No alarm came three times within a minute.",
+          }),
+        ),
+        panel(
+          `Standing: ${count(figures.standing_count)}`,
+          table([name, kind, ["Active for", (one) => duration(one.seconds), "number"]], figures.standing, {
+            empty: "No alarm has been active for over a day.",
+          }),
+        ),
       ),
     ];
   },

@@ -13,19 +13,35 @@ function deviation({ value, centre, sigma }) {
   const score = (value - centre) / sigma;
   const left = `${50 + (50 * Math.max(-6, Math.min(6, score))) / 6}%`;
   const text = `${score < 0 ? "−" : "+"}${Math.abs(score) < 100 ? Math.abs(score).toFixed(1) : "99+"}\u00a0σ`;
-  return h("span", { class: "gauge" }, h("span", { class: "scale" }, h("i", { ".style": `left: ${left}` })), quiet(text));
+  return h(
+    "span",
+    { class: "gauge" },
+    h("span", { class: "scale" }, h("i", { ".style": `left: ${left}` })),
+    quiet(text),
+  );
 }
 
 export function condition({ alarm, status, mode, problem }) {
-  if (alarm) return [badge(alarm), " ", h("b", null, words(alarm.kind)), " ", quiet(stateName(alarm.state).toLowerCase())];
-  return [quiet(status === "watching" ? "Normal" : words(status), mode && ` in ${mode}`), problem && h("div", null, "⚠\ufe0e ", problem)];
+  if (alarm)
+    return [
+      badge(alarm),
+      " ",
+      h("b", null, words(alarm.kind)),
+      " ",
+      quiet(stateName(alarm.state).toLowerCase()),
+    ];
+  return [
+    quiet(status === "watching" ? "Normal" : words(status), mode && ` in ${mode}`),
+    problem && h("div", null, "⚠\ufe0e ", problem),
+  ];
 }
-
-export const againstBudget = ({ alarms, budgeted }) => budgeted != null && [count(alarms), quiet(` / ${rough(budgeted)}`)];
 
 export function age(time, status) {
   const seconds = (Date.parse(status.time) - Date.parse(time)) / 1000;
-  return time && (Math.abs(seconds) < 5 ? "now" : seconds > 0 ? `${duration(seconds)} ago` : `${duration(-seconds)} ahead`);
+  return (
+    time &&
+    (Math.abs(seconds) < 5 ? "now" : seconds > 0 ? `${duration(seconds)} ago` : `${duration(-seconds)} ahead`)
+  );
 }
 
 export default {
@@ -33,18 +49,30 @@ export default {
   load: ({ search, group, offset }) => get("sensors", { search, group, offset, limit: SIZE }),
   view({ items, total, groups }, { search: sought, group }, status) {
     const all = Object.values(groups).reduce((sum, number) => sum + number);
-    const choices = Object.entries(GROUPS).map(([name, label]) => [name, [label, " ", quiet(count(groups[name]))]]);
+    const choices = Object.entries(GROUPS).map(([name, label]) => [
+      name,
+      [label, " ", quiet(count(groups[name]))],
+    ]);
     const columns = [
       ["Sensor", (row) => sensorLink(row.name), "name"],
       ["Condition", condition, "wide"],
       ["Reading", (row) => amount(row.value, row.sigma, row.unit), "number bare"],
       ["From centre", deviation, "tight bare"],
       ["Read", (row) => quiet(age(row.time, status)), "number bare"],
-      ["Alarms / budget", againstBudget, "number optional"],
+      ["Alarms", (row) => row.centre != null && count(row.alarms), "number optional"],
+      ["Budgeted", (row) => row.budgeted != null && quiet(rough(row.budgeted)), "number optional"],
     ];
-    const empty = sought || group ? "No sensor matches." : "No reading has come yet. The System page shows any message that was rejected.";
+    const empty =
+      sought || group
+        ? "No sensor matches."
+        : "No reading has come yet. The System page shows any message that was rejected.";
     return [
-      bar(h("h1", null, "Overview"), search(), tabs("group", [[null, ["All ", quiet(count(all))]], ...choices], group ?? null), exporter("sensors.csv", { search: sought, group })),
+      bar(
+        h("h1", null, "Overview"),
+        search(),
+        tabs("group", [[null, ["All ", quiet(count(all))]], ...choices], group ?? null),
+        exporter("sensors.csv", { search: sought, group }),
+      ),
       table(columns, items, { key: (row) => row.name, mark: (row) => alarmClass(row.alarm), empty }),
       pager(total, SIZE),
     ];

@@ -6,8 +6,15 @@ import { amount, count, moment, percent, plural } from "../format.js";
 const SIZE = 20;
 
 function comparison({ current, proposed, backtest }) {
-  const sides = [["In force", current, backtest.current], ["Proposed", proposed, backtest.proposed]].filter(([, limits]) => limits);
-  const level = (heading, name) => [heading, ([, limits]) => amount(limits[name], proposed.sigma / 10), "number"];
+  const sides = [
+    ["In force", current, backtest.current],
+    ["Proposed", proposed, backtest.proposed],
+  ].filter(([, limits]) => limits);
+  const level = (heading, name) => [
+    heading,
+    ([, limits]) => amount(limits[name], proposed.sigma / 10),
+    "number",
+  ];
   const columns = [
     ["Limits", ([name]) => h("b", null, name), "name"],
     level("Centre", "centre"),
@@ -25,8 +32,17 @@ function card(proposal) {
   const approve = asking("Approve", {
     about: sensor,
     explanation: ["The proposed limits take over at once.", ...objections].join(" "),
-    fields: () => [reason(), h("label", { class: "choice" }, h("input", { type: "checkbox", name: "reference" }), "This is the new normal: hold later proposals against it")],
-    work: ({ reason, reference }) => post("proposals/approve", { sensor, mode, time, reason, as_reference: Boolean(reference) }),
+    fields: () => [
+      reason(),
+      h(
+        "label",
+        { class: "choice" },
+        h("input", { type: "checkbox", name: "reference" }),
+        "This is the new normal: hold later proposals against it",
+      ),
+    ],
+    work: ({ reason, reference }) =>
+      post("proposals/approve", { sensor, mode, time, reason, as_reference: Boolean(reference) }),
   });
   const reject = asking("Reject", {
     about: sensor,
@@ -37,9 +53,24 @@ function card(proposal) {
   return h(
     "section",
     { key: `${sensor} ${mode}` },
-    bar(h("h2", null, sensorLink(sensor, { start, end }), mode && ` in ${mode}`), h("span", { class: "fill" }), approve, reject),
-    h("p", null, quiet(basis, leftOut > 0 && ` Another ${count(leftOut)} were left out: in alarm, out of service or in another mode.`)),
-    [...objections, ...proposal.proposed.warnings].map((text) => h("p", { class: "banner medium" }, "⚠\ufe0e ", text)),
+    bar(
+      h("h2", null, sensorLink(sensor, { start, end }), mode && ` in ${mode}`),
+      h("span", { class: "fill" }),
+      approve,
+      reject,
+    ),
+    h(
+      "p",
+      null,
+      quiet(
+        basis,
+        leftOut > 0 &&
+          ` Another ${count(leftOut)} were left out: in alarm, out of service or in another mode.`,
+      ),
+    ),
+    [...objections, ...proposal.proposed.warnings].map((text) =>
+      h("p", { class: "banner medium" }, "⚠\ufe0e ", text),
+    ),
     comparison(proposal),
   );
 }
@@ -52,7 +83,18 @@ export default {
   view: ({ items, total }, { search: sought }) => [
     bar(h("h1", null, "Proposed limits"), search()),
     items.map(card),
-    !total && h("p", { class: "empty" }, sought ? "No proposal matches." : ["No proposal is open. They come from ", h("code", null, "linewatch recalibrate"), ", or on the schedule under [recalibration] in the settings."]),
+    !total &&
+      h(
+        "p",
+        { class: "empty" },
+        sought
+          ? "No proposal matches."
+          : [
+              "No proposal is open. They come from ",
+              h("code", null, "linewatch recalibrate"),
+              ", or on the schedule under [recalibration] in the settings.",
+            ],
+      ),
     pager(total, SIZE),
   ],
 };

@@ -8,7 +8,14 @@ import { amount, baselineInWords, count, moment, plural, rough } from "../format
 import { address, changed } from "../place.js";
 import { age, condition } from "./overview.js";
 
-const RANGES = [[null, "Latest"], ["1h", "1 h"], ["8h", "8 h"], ["24h", "24 h"], ["7d", "7 d"], ["30d", "30 d"]];
+const RANGES = [
+  [null, "Latest"],
+  ["1h", "1 h"],
+  ["8h", "8 h"],
+  ["24h", "24 h"],
+  ["7d", "7 d"],
+  ["30d", "30 d"],
+];
 const IDLE = {
   paused: "Its charts pause in the present mode.",
   unwatched: "Its charts are turned off in the settings. Fixed limits still hold.",
@@ -19,50 +26,93 @@ function standing({ alarms }) {
   return alarms.length > 0 && h("div", { key: "standing" }, alarmTable(alarms, { named: false }));
 }
 
-function charts({ summary, low, high, subgroup }, { traces, alarms, readings, truncated, problem }, { name, start, end, last }) {
-  if (problem) return h("section", { key: "charts" }, h("p", { class: "problem" }, `The history cannot be read. ${problem}`));
+function charts(
+  { summary, low, high, subgroup },
+  { traces, alarms, readings, truncated, problem },
+  { name, start, end, last },
+) {
+  if (problem)
+    return h(
+      "section",
+      { key: "charts" },
+      h("p", { class: "problem" }, `The history cannot be read. ${problem}`),
+    );
   const range = start && end ? [start, end].map(Date.parse) : null;
   const [from, to] = range ?? [traces.time[0], traces.time.at(-1)];
   const zoom = (chosen) => {
     const [start, end] = (chosen ?? []).map((time) => new Date(time).toISOString());
     location.hash = changed({ start, end, last: null });
   };
-  const move = (label, left, right) => button(label, () => zoom([from + left * (to - from), to + right * (to - from)]), "harmless");
-  const marks = alarms.map(({ raised, cleared }) => ({ from: Date.parse(raised), to: cleared && Date.parse(cleared) }));
-  const data = { traces, alarms: marks, unit: summary.unit, sigma: summary.limits?.sigma, low, high, subgroup, clock: "local", range, zoom };
+  const move = (label, left, right) =>
+    button(label, () => zoom([from + left * (to - from), to + right * (to - from)]), "harmless");
+  const marks = alarms.map(({ raised, cleared }) => ({
+    from: Date.parse(raised),
+    to: cleared && Date.parse(cleared),
+  }));
+  const data = {
+    traces,
+    alarms: marks,
+    unit: summary.unit,
+    sigma: summary.limits?.sigma,
+    low,
+    high,
+    subgroup,
+    clock: "local",
+    range,
+    zoom,
+  };
   const extent = `${truncated ? "Only the newest " : ""}${plural(readings, "reading")}`;
   return h(
     "section",
     { key: "charts" },
     bar(
       tabs("last", RANGES, range ? undefined : (last ?? null), { start: null, end: null }),
-      from < to && [move("Earlier", -0.5, -0.5), range && move("Later", 0.5, 0.5), move("Zoom in", 0.25, -0.25), move("Zoom out", -0.5, 0.5)],
+      from < to && [
+        move("Earlier", -0.5, -0.5),
+        range && move("Later", 0.5, 0.5),
+        move("Zoom in", 0.25, -0.25),
+        move("Zoom out", -0.5, 0.5),
+      ],
       h("span", { class: "quiet fill" }, range ? `${extent}, not live.` : `${extent}, live.`),
       exporter("sensor/readings.csv", { name, start, end, last }),
     ),
-    readings ? h("lw-charts", { role: "img", "aria-label": `Control charts of ${name}`, ".data": data }) : h("p", { class: "empty" }, "No readings are stored for this time."),
+    readings
+      ? h("lw-charts", { role: "img", "aria-label": `Control charts of ${name}`, ".data": data })
+      : h("p", { class: "empty" }, "No readings are stored for this time."),
   );
 }
 
 function baseline({ summary, latest, baseline, low, high, out_of_service: off }) {
   const { limits, unit, status, held, problem } = summary;
   const target = typeof baseline === "number" ? plural(baseline, "reading") : baseline;
-  const fixed = [low != null && `below ${amount(low, 0, unit)}`, high != null && `above ${amount(high, 0, unit)}`].filter(Boolean);
+  const fixed = [
+    low != null && `below ${amount(low, 0, unit)}`,
+    high != null && `above ${amount(high, 0, unit)}`,
+  ].filter(Boolean);
   const sentences = [
     off && `${off.by} took it out of service at ${moment(off.time)}: ${off.text}`,
     IDLE[status],
-    status === "learning" && `It is learning what is normal from a baseline of ${target}, and has ${plural(held, "reading")} so far.`,
+    status === "learning" &&
+      `It is learning what is normal from a baseline of ${target}, and has ${plural(held, "reading")} so far.`,
     ...(limits ? baselineInWords(limits, unit) : []),
-    latest.budgeted != null && `Its charts raised ${plural(latest.alarms, "alarm")} in ${plural(latest.monitored, "reading")}, where the budget allows ${rough(latest.budgeted)} by chance.`,
+    latest.budgeted != null &&
+      `Its charts raised ${plural(latest.alarms, "alarm")} in ${plural(latest.monitored, "reading")}, where the budget allows ${rough(latest.budgeted)} by chance.`,
     fixed.length > 0 && `A fixed limit raises an alarm ${fixed.join(" or ")}.`,
   ];
   const warnings = [problem, ...(limits?.warnings ?? [])].filter(Boolean);
-  return panel("Baseline", h("p", { class: "prose" }, sentences.filter(Boolean).join(" ")), warnings.map((text) => h("p", { class: "prose" }, "⚠\ufe0e ", text)));
+  return panel(
+    "Baseline",
+    h("p", { class: "prose" }, sentences.filter(Boolean).join(" ")),
+    warnings.map((text) => h("p", { class: "prose" }, "⚠\ufe0e ", text)),
+  );
 }
 
 function earlier(_, { alarms = [] }) {
   const over = alarms.filter((alarm) => alarm.state === "normal").reverse();
-  const title = over.length > 20 ? `The last 20 of ${count(over.length)} past alarms in this range` : "Past alarms in this range";
+  const title =
+    over.length > 20
+      ? `The last 20 of ${count(over.length)} past alarms in this range`
+      : "Past alarms in this range";
   return over.length > 0 && panel(title, alarmTable(over.slice(0, 20), { named: false }));
 }
 
@@ -76,7 +126,15 @@ function versions({ summary, versions }) {
           work: (form) => post("sensor/rollback", { sensor, mode, version, ...form }),
         });
   const columns = [
-    ["Version", (one) => [one.version, one.mode && ` in ${one.mode}`, one.reference && h("span", { class: "tag" }, "reference")], "tight"],
+    [
+      "Version",
+      (one) => [
+        one.version,
+        one.mode && ` in ${one.mode}`,
+        one.reference && h("span", { class: "tag" }, "reference"),
+      ],
+      "tight",
+    ],
     ["Made", (one) => time(one.time), "tight"],
     ["By", (one) => one.by],
     ["Centre", ({ limits }) => amount(limits.centre, limits.sigma / 10), "number"],
@@ -84,19 +142,31 @@ function versions({ summary, versions }) {
     ["Why", (one) => one.why, "wide"],
     ["Actions", restore, "actions"],
   ];
-  return versions.length > 0 && panel("Versions of the limits", table(columns, versions, { key: (one) => `${one.version} ${one.mode}` }));
+  return (
+    versions.length > 0 &&
+    panel("Versions of the limits", table(columns, versions, { key: (one) => `${one.version} ${one.mode}` }))
+  );
 }
 
 const PANELS = [standing, charts, baseline, earlier, versions];
 
 function actions({ summary: { name: sensor }, out_of_service: off }) {
-  const decide = (label, path, explanation) => asking(label, { about: sensor, explanation, work: (form) => post(path, { sensor, ...form }) });
+  const decide = (label, path, explanation) =>
+    asking(label, { about: sensor, explanation, work: (form) => post(path, { sensor, ...form }) });
   return [
     h("a", { class: "button", href: address("audit", { search: sensor }) }, "Audit trail"),
-    decide("Relearn", "sensor/relearn", "For after a deliberate change. The readings to come are taken as normal, and the charts raise no alarm until they have learned them."),
+    decide(
+      "Relearn",
+      "sensor/relearn",
+      "For after a deliberate change. The readings to come are taken as normal, and the charts raise no alarm until they have learned them.",
+    ),
     off
       ? button("Put in service", () => post("sensor/in-service", { sensor }), "primary")
-      : decide("Take out of service", "sensor/out-of-service", "Its charts pause and its alarms are hidden until someone puts it back."),
+      : decide(
+          "Take out of service",
+          "sensor/out-of-service",
+          "Its charts pause and its alarms are hidden until someone puts it back.",
+        ),
   ];
 }
 
@@ -110,9 +180,18 @@ export default {
     ]),
   view([sensor, series], parameters, status) {
     const { latest } = sensor;
-    const reading = [h("b", { class: "reading" }, amount(latest.value, latest.sigma, latest.unit)), " ", quiet(age(latest.time, status))];
+    const reading = [
+      h("b", { class: "reading" }, amount(latest.value, latest.sigma, latest.unit)),
+      " ",
+      quiet(age(latest.time, status)),
+    ];
     return [
-      bar(h("h1", null, latest.name), h("span", null, reading), h("span", { class: "fill" }, !latest.alarm && condition(latest)), actions(sensor)),
+      bar(
+        h("h1", null, latest.name),
+        h("span", null, reading),
+        h("span", { class: "fill" }, !latest.alarm && condition(latest)),
+        actions(sensor),
+      ),
       PANELS.map((make) => make(sensor, series, parameters)),
     ];
   },

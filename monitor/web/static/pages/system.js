@@ -5,11 +5,18 @@ import { count, duration, words } from "../format.js";
 
 const sum = (counts) => Object.values(counts).reduce((total, number) => total + number, 0);
 const listed = (counts) =>
-  Object.entries(counts).filter(([, number]) => number).map(([name, number]) => `${count(number)} ${name.replaceAll("-", " ")}`).join(", ");
+  Object.entries(counts)
+    .filter(([, number]) => number)
+    .map(([name, number]) => `${count(number)} ${name.replaceAll("-", " ")}`)
+    .join(", ");
 
 const SINKS = [
   ["Sink", (sink) => sink.name, "name"],
-  ["Health", (sink) => (sink.problem ? h("span", { class: "problem" }, "⚠\ufe0e ", sink.problem) : quiet("Working")), "wide"],
+  [
+    "Health",
+    (sink) => (sink.problem ? h("span", { class: "problem" }, "⚠\ufe0e ", sink.problem) : quiet("Working")),
+    "wide",
+  ],
   ["Waiting", (sink) => count(sink.backlog), "number"],
   ["Failed attempts", (sink) => count(sink.failures), "number"],
   ["Set aside", (sink) => count(sink.set_aside), "number"],
@@ -31,8 +38,17 @@ export default {
     return [
       bar(h("h1", null, "System"), h("span", { class: "quiet fill" }, `Linewatch ${status.version}`)),
       tiles([
-        ["Service", status.problem ? "Not watching" : "Watching", `Started ${running} ago`, Boolean(status.problem)],
-        ["Sensors", count(status.sensors), status.fits_waiting > 0 && `${count(status.fits_waiting)} wait for their limits`],
+        [
+          "Service",
+          status.problem ? "Not watching" : "Watching",
+          `Started ${running} ago`,
+          Boolean(status.problem),
+        ],
+        [
+          "Sensors",
+          count(status.sensors),
+          status.fits_waiting > 0 && `${count(status.fits_waiting)} wait for their limits`,
+        ],
         ["Messages", count(status.messages), "Since the start"],
         ["Readings", count(accepted), sum(others) > 0 && `Besides ${listed(others)}`],
         ["Rejected messages", count(sum(status.rejected)), listed(status.rejected), sum(status.rejected) > 0],
