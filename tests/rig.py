@@ -5,8 +5,8 @@ import numpy as np
 from monitor.alarms import AlarmEvent
 from monitor.durations import SECOND
 from monitor.engine import Engine, settings_text
-from monitor.engine.inputs import Declare, Readings
-from monitor.settings import WholeSensorSettings
+from monitor.engine.inputs import Declare, DeclareGroup, Readings
+from monitor.settings import GroupSettings, WholeSensorSettings
 
 EPOCH = 1_767_225_600 * SECOND  # 2026-01-01
 
@@ -17,6 +17,19 @@ def at(seconds):
 
 def declare(*names, **settings):
     return Declare(EPOCH, list(names), list(names), settings_text(WholeSensorSettings(**settings)))
+
+
+def group(name, kind, sensors, **settings):
+    return DeclareGroup(
+        EPOCH, name, settings_text(GroupSettings(name=name, kind=kind, sensors=sensors, **settings))
+    )
+
+
+def table(columns, start=0):
+    """A reading a second from each of the first sensors."""
+    values = np.column_stack(columns)
+    rows, sensors = np.indices(values.shape)
+    return readings(values.ravel(), start + rows.ravel(), sensors.ravel())
 
 
 def readings(values, seconds, sensor=0, flags=0, arrival=None):

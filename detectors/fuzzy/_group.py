@@ -30,6 +30,7 @@ GROUP_ALARM = -1  # the channel of a change that concerns the whole group
 _GAIN_ERROR = 0.025  # a channel's tolerance grows by this share of the way beyond the baseline's range
 _SETTLING = 0.96  # the share of a quick move that is remembered a row later
 _USUAL_MOTION, _MOST_MOTION = 2.25, 12.0  # in usual steps: remembered of a calm process, and at most
+_LEANING = 0.35  # of its tolerance, at which a channel has half its weight
 _JUMP = 4.5  # usual steps that make a jump
 _LOSS, _SPIKE_LOSS, _RECOVERY = 0.1, 0.25, 0.005  # of trust, per row
 _DISTRUSTED, _TRUSTED = 0.35, 0.8
@@ -103,13 +104,14 @@ def _validate(group: Record, out: Record, scratch: Floats) -> None:
     row, size = group["row"], group["row"]["size"]
     total = weights = trust = 0.0
     members = fresh = 0
+    usual_lean = _usual_lean(group, scratch)
     for c in range(size):
         out["trust"][c] = 1.0 - group["doubt"][c]
         membership = group["membership"][c]
         trust += membership * (1.0 - group["doubt"][c])
         members, fresh = members + (membership >= 0.5), fresh + (row["skipped"][c] == 0)
         if membership >= 0.5 and not row["skipped"][c]:
-            weight = _weight(group, c) if group["vote"] == _FUZZY else 1.0
+            weight = _weight(group, c, usual_lean) if group["vote"] == _FUZZY else 1.0
             total, weights = total + weight * group["x"][c], weights + weight
     out["value"] = total / weights
     if not fresh or (group["vote"] == _M_OF_N and (members < group["least"] or not decided)):
@@ -122,10 +124,36 @@ def _validate(group: Record, out: Record, scratch: Floats) -> None:
 
 
 @kernel
-def _weight(group: Record, c: int) -> float:
-    """A channel that strayed comes back slowly. One that spiked or was away is right when it agrees."""
+def _usual_lean(group: Record, ordered: Floats) -> float:
+    """The median over the channels that make the value; NaN if they are too few to outvote one."""
+    count = 0
+    for c in range(group["row"]["size"]):
+        if group["membership"][c] >= 0.5 and not group["row"]["skipped"][c]:
+            count = _insert(ordered, count, group["lean"][c])
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count > 2 else math.nan
+
+
+@kernel
+def _insert(ordered: Floats, count: int, value: float) -> int:
+    i = count
+    while i and ordered[i - 1] > value:
+        ordered[i] = ordered[i - 1]
+        i -= 1
+    ordered[i] = value
+    return count + 1
+
+
+@kernel
+def _weight(group: Record, c: int, usual_lean: float) -> float:
+    """A channel that strayed comes back slowly. One that spiked or was away is right when it agrees.
+
+    One that begins to lean loses its weight long before it is blamed, or the charts would take its drift
+    for the process's.
+    """
     strayed = group["reason"][c] == BIAS or group["reason"][c] == NOISE
     share = min(max(2.0 - 3.0 * group["doubt"][c], 1e-3), 1.0) if strayed else 1.0
+    if not math.isnan(usual_lean):
+        share /= 1.0 + ((group["lean"][c] - usual_lean) / (_LEANING * group["lean_tolerance"][c])) ** 4
     return float(share / group["noise"][c] ** 2)
 
 
@@ -160,12 +188,7 @@ def _middle(group: Record, values: Floats, ordered: Floats, every: bool) -> tupl
     for c in range(group["row"]["size"]):
         if group["finding"][c] == MISSING or (group["finding"][c] and not every):
             continue
-        i = count
-        while i and ordered[i - 1] > values[c]:
-            ordered[i] = ordered[i - 1]
-            i -= 1
-        ordered[i] = values[c]
-        count += 1
+        count = _insert(ordered, count, values[c])
     return (ordered[(count - 1) // 2], ordered[count // 2], count) if count else (math.nan, math.nan, 0)
 
 

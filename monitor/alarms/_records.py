@@ -51,6 +51,8 @@ NoticeKind = Literal[
     "start",
     "stop",
     "maintenance",
+    "inspection",
+    "in-control",
 ]
 
 
@@ -63,6 +65,7 @@ class Finding(msgspec.Struct, frozen=True):
     size: float | None = None  # signed, in the sensor's unit
     start: int | None = None  # the estimate of when it began
     value: float | None = None
+    contributors: tuple[str, ...] = ()  # to a multivariate alarm, the largest first
 
 
 class Alarm(msgspec.Struct, frozen=True):

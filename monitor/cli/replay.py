@@ -1,6 +1,7 @@
 """`linewatch replay`: what Linewatch would have said of a file."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,6 +37,13 @@ def replay(
     false_alarm_every: Annotated[
         str | None, typer.Option(metavar="370|30d", help="Each sensor's budget: readings, or a duration.")
     ] = None,
+    redundant: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B,C", help="Columns that measure one thing. It can be repeated."),
+    ] = None,
+    multivariate: Annotated[
+        bool, typer.Option("--multivariate", help="Also chart all sensors together.")
+    ] = False,
     config: Annotated[Path | None, typer.Option(help="Take sensors' settings from this file.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a page with charts.")] = None,
     columns: flags.Columns = None,
@@ -65,6 +73,8 @@ def replay(
     )
     overrides = {} if false_alarm_every is None else _checked("false_alarm_every", false_alarm_every)
     run = Replay(options, load_settings(config) if config else None, overrides)
+    run.redundant = [flags.file_options(columns=group).columns for group in redundant or ()]
+    run.multivariate = multivariate
     if report:
         from monitor.web.report import Report
 
@@ -74,7 +84,7 @@ def replay(
             show(share)
     if report:
         page.write(file.name)
-    sensors = [summarise(run.engine, sensor) for sensor in run.sensors]
+    sensors = [summarise(run.engine, sensor) for sensor in (*run.sensors, *run.groups)]
     if as_json:
         print_json(_as_json(run, sensors))
     else:
@@ -103,7 +113,7 @@ def _rows_or_file(baseline: str | None) -> int | Path | None:
 def _as_json(run: "Replay", sensors: list["SensorSummary"]) -> dict[str, Any]:
     from monitor.alarms import as_json
 
-    keys = ("sensor", "kind", "message", "charts", "direction", "size", "value")
+    keys = ("sensor", "kind", "message", "charts", "direction", "size", "value", "contributors")
     keys += ("start", "raised", "cleared") * run.timed  # type: ignore[assignment]
     return {
         "rows": run.rows,
@@ -124,16 +134,13 @@ def _print_sensors(run: "Replay", sensors: list["SensorSummary"]) -> None:
     counts, rows = Counter(one.alarm.sensor for one in run.alarms), []
     remarks = defaultdict[str, list[str]](list)
     for sensor in sensors:
-        if not (limits := sensor.limits):
-            unlearned = "Not charted: too few readings in the baseline." * (sensor.status == "learning")
-            remarks[sensor.problem or unlearned or "Not charted."].append(sensor.name)
-            continue
-        budget = f"{sensor.monitored / limits.false_alarm_every:.2g}" if limits.false_alarm_every else ""
-        share = f"{sensor.in_alarm / max(1, sensor.monitored):.1%}"
-        figures = (f"{limits.centre:.6g}", f"{limits.sigma:.3g}", f"{sensor.monitored:,}")
-        rows.append((sensor.name, *figures, counts[sensor.name], budget, share))
-        indices = ", ".join(f"{name.capitalize()} {value:.3f}" for name, value in limits.capability.items())
-        for remark in filter(None, (*limits.warnings, indices)):
+        limits, share = sensor.limits, f"{sensor.in_alarm / max(1, sensor.monitored):.1%}"
+        if limits or sensor.monitored:
+            every = limits and limits.false_alarm_every
+            figures = (f"{limits.centre:.6g}", f"{limits.sigma:.3g}") if limits else ("", "")
+            budget = f"{float(f'{sensor.monitored / every:.2g}'):g}" if every else ""
+            rows.append((sensor.name, *figures, f"{sensor.monitored:,}", counts[sensor.name], budget, share))
+        for remark in filter(None, _remarks(sensor)):
             remarks[remark].append(sensor.name)
     print_table(("Sensor", ">Centre", ">Sigma", ">Charted", ">Alarms", ">Budgeted", ">In alarm"), rows)
     say()
@@ -144,6 +151,19 @@ def _print_sensors(run: "Replay", sensors: list["SensorSummary"]) -> None:
     for verdict, words in _SKIPPED.items():
         if run.verdicts[verdict]:
             say(f"{run.verdicts[verdict]:,} readings were {words}.")
+
+
+def _remarks(sensor: "SensorSummary") -> Iterator[str | None]:
+    yield sensor.problem
+    if sensor.status == "learning" and not sensor.problem:
+        yield "Not charted: too few readings in the baseline."
+    if limits := sensor.limits:
+        yield from limits.warnings
+        yield ", ".join(f"{name.capitalize()} {value:.3f}" for name, value in limits.capability.items())
+    if sensor.channel_of:
+        yield f"Charted as {sensor.channel_of}."
+    yield from sensor.group.warnings if sensor.group else ()
+    yield sensor.wear.words if sensor.wear else None
 
 
 def _print_alarms(run: "Replay") -> None:

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import socket
 import tempfile
 import threading
@@ -9,13 +10,15 @@ import time
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from importlib.resources import files
 
 import msgspec
 from pydantic import ValidationError
 
 from monitor.demo._broker import embedded_broker
-from monitor.demo._line import INTERVAL, PAST, Line
+from monitor.demo._fleet import record_past_year
+from monitor.demo._line import INTERVAL, LAB, PAST, Line
 from monitor.errors import InputError
 from monitor.ingest.broker import Dialler
 from monitor.service import Service
@@ -39,6 +42,7 @@ def demo_service(port: int | None, influxdb: str | None, deadline: float | None)
             settings = Settings.model_validate(tables)
         except ValidationError as error:
             raise InputError(f"--influxdb: {first_problem(error)}") from None
+        record_past_year(settings)
         service = Service(lambda: settings)
         service.start_thread("line", lambda: _publish(service))
         if deadline is not None:
@@ -54,16 +58,25 @@ def _publish(service: Service) -> None:
         if stopping.wait(0.05):
             return
     client, line, start = Dialler(service.settings.mqtt, "plating-line").connect(), Line(), time.time()
+    client.on_message = lambda client, data, message: line.plan(_due(message.payload, start))
+    client.subscribe(f"{service.settings.mqtt.prefix}/inspection/{LAB}")
     client.loop_start()
     _log.info("A zinc-plating line is running, and its bath is about to weaken.")
     for seconds in (step * INTERVAL for step in itertools.count(-PAST)):
         if stopping.wait(max(0.0, start + seconds - time.time())):
             break
         for topic, fields in line.messages(seconds):
-            rounded = {name: round(float(value), 4) for name, value in fields.items()}
+            rounded = {
+                name: one if isinstance(one, str) else round(float(one), 4) for name, one in fields.items()
+            }
             client.publish(topic, msgspec.json.encode(rounded | {"ts": round((start + seconds) * 1000)}))
     client.disconnect()
     client.loop_stop()
+
+
+def _due(advice: bytes | bytearray, start: float) -> float:
+    due = msgspec.json.decode(advice)["due"]
+    return datetime.fromisoformat(due).timestamp() - start if due else math.inf
 
 
 def _free_port(wanted: int) -> int:

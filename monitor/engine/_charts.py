@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -9,20 +10,22 @@ import numpy as np
 from detectors._arrays import Floats, Integers, Records
 from detectors.charts._bank import BEGAN, CHANGE, ENDED, MAX_ORDER, TRACE, TRACK, restart, step_bank
 from detectors.charts._rules import RULE_SETS
+from detectors.fuzzy._profile import Profile
 from monitor.alarms import Notice
 from monitor.durations import SECOND
 from monitor.engine._river import Witness
 from monitor.engine._rows import by_name, grouped, with_room
 from monitor.engine._sensors import Batch, Sensors
-from monitor.engine._track import HELD, Track
+from monitor.engine._track import HELD, Track, as_held, held_batch
+from monitor.engine._validation import Validation
 from monitor.engine._wording import chart_finding
-from monitor.engine.fitting import FitLimits, plan_for
+from monitor.engine.fitting import FitLimits, checks_for, plan_for
 from monitor.engine.inputs import FitFailed, NewLimits
-from monitor.engine.outputs import LimitVersion, Output, Signal
+from monitor.engine.outputs import LimitVersion, Output, Signal, position
 
 MOST_MODES = 200
 PAUSED = -1
-_LEARNING, _WATCHING, _WITNESSED = range(3)
+_LEARNING, _WATCHING = range(2)
 _ROUTE = np.dtype([("track", "i8"), ("from", "i8"), ("stage", "i8")])
 _NO_TRACE = np.empty(0, TRACE)
 
@@ -33,13 +36,15 @@ class Charts(msgspec.Struct, dict=True):
     tracks: list[Track] = msgspec.field(default_factory=list)
     bank: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, TRACK))
     routes: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, _ROUTE))
+    validation: Validation = msgspec.field(default_factory=Validation)
 
     def attach(self, sensors: Sensors) -> None:
         self._sensors = sensors
         self.bank, self.routes = by_name(self.bank, TRACK), by_name(self.routes, _ROUTE)
-        self.modes: dict[int, dict[str, int]] = {}
+        self._witnessed = {index for index, track in enumerate(self.tracks) if track.witnesses}
+        self.modes: dict[int, dict[str, int]] = {sensor: {} for sensor in range(len(sensors.names))}
         for index, track in enumerate(self.tracks):
-            self.modes.setdefault(track.sensor, {})[track.mode] = index
+            self.modes[track.sensor][track.mode] = index
 
     def current(self, sensor: int) -> int:
         return int(self.routes["track"][sensor])
@@ -56,7 +61,7 @@ class Charts(msgspec.Struct, dict=True):
             self._install(index)
             output.jobs += self._jobs(index)
 
-    def route(self, sensor: int, mode: str | None, start: int, output: Output) -> bool:
+    def route(self, sensor: int, mode: str | None, start: int, now: int, output: Output) -> bool:
         """From `start` on, chart a sensor in this mode; None pauses it. Says whether it left a track."""
         modes, left = self.modes[sensor], self.current(sensor)
         if mode is not None and mode not in modes:
@@ -64,13 +69,14 @@ class Charts(msgspec.Struct, dict=True):
                 modes[mode] = len(self.tracks)
                 self.tracks.append(Track(sensor, mode))
                 self.bank = with_room(self.bank, len(self.tracks))
+                self.validation.reset(modes[mode])
             else:
                 text = f"Not charted in mode {mode}: a sensor has at most {MOST_MODES} modes."
-                output.events.append(Notice(start, "problem", self._sensors.names[sensor], text))
+                output.events.append(Notice(now, "problem", self._sensors.names[sensor], text))
         index = PAUSED if mode is None else modes.get(mode, PAUSED)
         if index == left:
             return False
-        self.routes[sensor] = (index, start if self._sensors.settings(sensor).settle else 0, _LEARNING)
+        self.routes[sensor] = (index, start, _LEARNING)
         if index != PAUSED:
             self._install(index)
         if left != PAUSED:
@@ -78,13 +84,14 @@ class Charts(msgspec.Struct, dict=True):
         return left != PAUSED
 
     def step(self, batch: Batch, output: Output) -> list[Signal]:
+        """An infinite value stands for a reading that its device flagged bad."""
         routes = self.routes[batch.sensor]
         charted = (routes["track"] != PAUSED) & ((routes["from"] == 0) | (batch.arrival >= routes["from"]))
         learning = charted & (routes["stage"] == _LEARNING)
         if learning.any():
             self._hold(batch[learning], routes["track"][learning], output)
         watched = charted & ~learning
-        return self._chart(batch[watched], routes["track"][watched], routes["stage"][watched] == _WITNESSED)
+        return self._watch(batch[watched], routes["track"][watched])
 
     def states(self, sensors: Integers) -> dict[str, Floats]:
         """`low` and `high` are the limits for the next reading. Sums and averages are in σ."""
@@ -106,11 +113,21 @@ class Charts(msgspec.Struct, dict=True):
             "cusum_limit": rows["cusum_limit"],
             "in_alarm": rows["announced"] != 0,
         }
+        fields["confidence"] = np.full(len(sensors), math.nan)
+        fields["confidence"][charted] = self.validation.last["confidence"][routes["track"][charted]]
         return {name: np.where(charted, values, math.nan) for name, values in fields.items()}
 
     def finish_baselines(self, output: Output) -> None:
         for index, track in enumerate(self.tracks):
             if not track.limits and track.close_baseline(self._sensors.settings(track.sensor), early=True):
+                output.jobs += self._jobs(index)
+
+    def learn_from(self, sensor: int, baseline: Batch, output: Output) -> None:
+        """Take these readings as the whole baseline of a track that has none."""
+        index, settings = self.current(sensor), self._sensors.settings(sensor)
+        if index != PAUSED and not (track := self.tracks[index]).limits and settings.centre is None:
+            track.held, track.baseline_end = bytearray(as_held(baseline).tobytes()), 0
+            if track.close_baseline(settings, early=True):
                 output.jobs += self._jobs(index)
 
     def unfinished_jobs(self) -> list[FitLimits]:
@@ -125,7 +142,7 @@ class Charts(msgspec.Struct, dict=True):
         sample = track.sample() if track.baseline_end else new.sample
         held, baseline_end = track.readings(), track.baseline_end
         track.limits, track.held, track.baseline_end, track.problem = new.limits, bytearray(), 0, ""
-        track.version += 1
+        track.version, track.profile = track.version + 1, new.profile or track.profile
         version = LimitVersion(
             new.sensor,
             new.mode,
@@ -137,6 +154,7 @@ class Charts(msgspec.Struct, dict=True):
             new.reference,
             new.limits,
         )
+        output.changed.append(sensor)
         output.versions.append((version, sample))
         text = f"Version {track.version}{f' for mode {new.mode}' if new.mode else ''}: {new.why}"
         output.events.append(Notice(new.now, "limits", new.sensor, text, new.by))
@@ -165,79 +183,101 @@ class Charts(msgspec.Struct, dict=True):
             old = self.tracks[index]
             self.tracks[index] = Track(sensor, old.mode, old.epoch + 1, old.version)
             self.bank[index] = np.zeros((), TRACK)
+            self.validation.reset(index)
             self._install(index)
 
     def start_afresh(self) -> None:
         self.bank = np.zeros_like(self.bank)
         for index, track in enumerate(self.tracks):
             track.alarms, track.witnesses = 0, []
+            self.validation.reset(index)
             self._install(index)
 
     def _jobs(self, index: int) -> Iterator[FitLimits]:
         track = self.tracks[index]
-        name, plan = self._sensors.names[track.sensor], plan_for(self._sensors.settings(track.sensor))
+        name, settings = self._sensors.names[track.sensor], self._sensors.settings(track.sensor)
+        plan, checks = plan_for(settings), checks_for(settings)
         if track.baseline_end:
             why = (
                 "Learned from the baseline."
                 if plan.centre is None
                 else "Made from the given centre and sigma."
             )
-            yield FitLimits(name, track.mode, track.epoch, plan, track.sample(), why)
+            yield FitLimits(name, track.mode, track.epoch, plan, checks, track.sample(), why)
         elif track.limits and track.limits.plan != plan and not track.problem:
-            yield FitLimits(name, track.mode, track.epoch, plan, None, "The settings changed.")
+            yield FitLimits(name, track.mode, track.epoch, plan, checks, None, "The settings changed.")
 
     def _install(self, index: int) -> None:
         track, row = self.tracks[index], self.bank[index]
         settings, stage = self._sensors.settings(track.sensor), _LEARNING
         if track.limits:
             track.limits.install(row)
+            checks, profile = checks_for(settings), track.profile or Profile()
+            if not self._sensors.topics[track.sensor]:  # a group's: what its channels agree on is the process
+                profile = replace(profile, on_change=True, noise_limit=math.inf)
+            self.validation.install(index, replace(profile, checks=checks) if checks else None)
             row["rule_set"] = RULE_SETS[settings.rules]
             row["on_delay"], row["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
             if tuple(witness.name for witness in track.witnesses) != settings.detectors:
                 track.witnesses = [Witness(name) for name in settings.detectors]
-            stage = _WITNESSED if track.witnesses else _WATCHING
+            self._witnessed |= {index} if track.witnesses else set()
+            stage = _WATCHING
         if self.current(track.sensor) == index:
             self.routes["stage"][track.sensor] = stage
 
     def _interrupt(self, index: int, time: int) -> None:
-        track = self.tracks[index]
+        track, gap = self.tracks[index], np.array([(time, math.nan, -1)], HELD)
         if track.limits:
-            self._catch_up(index, np.array([(time, math.nan, -1)], HELD), None)
+            self._break(index, gap)
         elif track.held:
-            track.held += np.array([(time, math.nan, -1)], HELD).tobytes()
+            track.held += gap.tobytes()
+
+    def _break(self, index: int, gap: Records) -> list[Signal]:
+        """The charts and the validation start again, as after a change of mode."""
+        counts = self.validation.last[["withheld", "in_fault"]][index].copy()
+        batch = held_batch(gap, self.tracks[index].sensor)
+        self.validation.reset(index)
+        self.validation.last[["withheld", "in_fault"]][index] = counts
+        self._install(index)
+        return [*self._chart(batch, np.full(1, index)), batch.signal(0, "sensor-fault", None)]
 
     def _hold(self, batch: Batch, tracks: Integers, output: Output) -> None:
-        held = np.empty(len(batch), HELD)
-        held["time"], held["value"], held["row"] = batch.time, batch.value, batch.row
+        held, flagged = as_held(batch), np.isinf(batch.value).any()
         for index, places in grouped(tracks):
             track = self.tracks[index]
             track.held += held[places].tobytes()
-            if track.close_baseline(self._sensors.settings(track.sensor)):
+            closed = track.close_baseline(self._sensors.settings(track.sensor))
+            if flagged:
+                track.drop_flagged()
+            if closed:
                 output.jobs += self._jobs(index)
 
-    def _catch_up(self, index: int, held: Records, baseline: int | None) -> list[Signal]:
+    def _catch_up(self, index: int, held: Records, baseline: int) -> list[Signal]:
         """Chart held readings. The first `baseline` of them only give the model its recent past."""
         if not len(held):
             return []
-        size, row, track = len(held), self.bank[index], self.tracks[index]
-        time, value, rows = (held[name].copy() for name in ("time", "value", "row"))
-        batch = Batch(np.arange(size), np.full(size, track.sensor, np.int32), time, value, time, rows)
-        tracks, witnessed = np.full(size, index), np.full(size, bool(track.witnesses))
-        if baseline is not None:
-            restart(row)
-            self._chart(batch[np.arange(baseline)], tracks[:baseline], witnessed[:baseline])
-            restart(row)
-            row["monitored"] = row["in_alarm"] = track.alarms = 0
-        return self._chart(batch[np.arange(baseline or 0, size)], tracks[baseline:], witnessed[baseline:])
+        row, track, signals = self.bank[index], self.tracks[index], list[Signal]()
+        restart(row)
+        self._chart(held_batch(held[:baseline], track.sensor), np.full(baseline, index))
+        restart(row)
+        row["monitored"] = row["in_alarm"] = track.alarms = 0
+        rest = held[baseline:]
+        for part in np.split(rest, np.flatnonzero(np.isnan(rest["value"]))):
+            if len(part) and math.isnan(part["value"][0]):
+                signals, part = signals + self._break(index, part[:1]), part[1:]
+            signals += sorted(
+                self._watch(held_batch(part, track.sensor), np.full(len(part), index)), key=position
+            )
+        return signals
 
-    def _chart(self, batch: Batch, tracks: Integers, witnessed: Records) -> list[Signal]:
+    def _watch(self, batch: Batch, tracks: Integers) -> list[Signal]:
+        batch, tracks, faults = self.validation.screen(batch, tracks, self.bank)
+        return self._chart(batch, tracks) + faults
+
+    def _chart(self, batch: Batch, tracks: Integers) -> list[Signal]:
         outside, changes = np.zeros(len(batch), np.int64), np.empty(len(batch), CHANGE)
-        for place in np.flatnonzero(witnessed & np.isfinite(batch.value)).tolist():
-            track = self.tracks[tracks[place]]
-            assert track.limits is not None
-            baseline = track.limits.baseline
-            score = float((batch.value[place] - baseline.centre) / (baseline.sigma or 1.0))
-            outside[place] = sum(witness.update(score) for witness in track.witnesses)
+        if self._witnessed:
+            self._ask_witnesses(batch, tracks, outside)
         count = step_bank(self.bank, tracks, batch.time, batch.value, outside, changes, _NO_TRACE)
         signals = []
         for place, change, seen_by, direction, start, shift in changes[:count].tolist():
@@ -246,8 +286,15 @@ class Charts(msgspec.Struct, dict=True):
             if change != ENDED:
                 unit = self._sensors.settings(track.sensor).unit
                 finding = chart_finding(unit, seen_by, direction, shift, start, float(batch.value[place]))
-            position, time = int(batch.position[place]), int(batch.time[place])
-            signals.append(
-                Signal(position, track.sensor, "out-of-control", time, batch.row_at(place), finding)
-            )
+            signals.append(batch.signal(place, "out-of-control", finding))
         return signals
+
+    def _ask_witnesses(self, batch: Batch, tracks: Integers, answers: Integers) -> None:
+        for place in np.flatnonzero(
+            np.isin(tracks, list(self._witnessed)) & np.isfinite(batch.value)
+        ).tolist():
+            track = self.tracks[tracks[place]]
+            if track.limits:
+                baseline = track.limits.baseline
+                score = float((batch.value[place] - baseline.centre) / (baseline.sigma or 1.0))
+                answers[place] = sum(witness.update(score) for witness in track.witnesses)

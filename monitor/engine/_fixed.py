@@ -8,10 +8,11 @@ from detectors._arrays import Record
 from detectors._compiled import kernel
 from detectors.charts._shewhart import outside
 
+_SOON, _MOST_REPEATS = 100, 3  # readings, and alarms
 FIXED = np.dtype(
     [
         *((name, "f8") for name in ("low", "high", "deadband", "last", "noise", "usual", "credit")),
-        *((name, "i8") for name in ("on_delay", "off_delay", "count", "inside")),
+        *((name, "i8") for name in ("on_delay", "off_delay", "count", "inside", "cleared", "repeats")),
         *((name, "i8") for name in ("side", "beyond", "beyond_since", "back", "back_since")),
     ],
     align=True,
@@ -39,6 +40,11 @@ def fixed_step(fixed: Record, time: int, x: float) -> bool:
         fixed["back"] = back
         if not back or time - fixed["back_since"] < fixed["off_delay"]:
             return False
+    if beyond:
+        soon = fixed["cleared"] and fixed["count"] - fixed["cleared"] < _SOON
+        fixed["repeats"] = min(fixed["repeats"] + 1, _MOST_REPEATS) if soon else 0
+    else:
+        fixed["cleared"] = fixed["count"]
     fixed["side"] = beyond
     return True
 
@@ -51,7 +57,7 @@ def _learn_noise(fixed: Record, x: float, beyond: int) -> None:
         fixed["noise"] += (min(abs(x - fixed["last"]), most) - fixed["noise"]) / min(fixed["count"], 32)
     fixed["count"] += 1
     fixed["last"] = x
-    if not beyond:
+    if not beyond and not fixed["side"]:
         fixed["inside"] += 1
         fixed["usual"] += (x - fixed["usual"]) / min(fixed["inside"], 64)
 
@@ -61,6 +67,7 @@ def _is_back(fixed: Record, x: float) -> bool:
     """Without a deadband, sum how far inside the readings are beyond their noise, as a CUSUM would.
 
     A value that hovers at the limit never builds up that credit; one that is well inside has it at once.
+    One that came back soon after its last alarm needs more.
     """
     limit = fixed["high"] if fixed["side"] > 0 else fixed["low"]
     margin = abs(limit - x)
@@ -71,4 +78,4 @@ def _is_back(fixed: Record, x: float) -> bool:
         least = min(least, 0.25 * abs(limit - fixed["usual"]))
     band = max(least, 1.5 * fixed["noise"])
     fixed["credit"] = max(0.0, fixed["credit"] + margin - band)
-    return bool(fixed["credit"] > 3 * band)
+    return bool(fixed["credit"] > 3 * band * 4.0 ** fixed["repeats"])

@@ -1,7 +1,7 @@
 """The known sensors, their settings, and the gate that their readings pass."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import msgspec
@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers
-from monitor.alarms import Event, Finding, Notice
+from monitor.alarms import Event, Finding, Kind, Notice
 from monitor.durations import SECOND, format_duration, format_time, parse_duration
 from monitor.engine._gate import AUTO, CLOCK, GATE, LIMIT, NEVER, NOTE, SILENT, admit, timeout
 from monitor.engine._rows import by_name, with_room
 from monitor.engine._wording import limit_finding
-from monitor.engine.inputs import Readings
 from monitor.engine.outputs import Signal
 from monitor.errors import InputError
 from monitor.settings import SensorSettings
@@ -47,8 +46,18 @@ class Batch:
             return self
         return Batch(*(column[chosen] for column in vars(self).values()))
 
+    @staticmethod
+    def join(parts: list["Batch"]) -> "Batch":
+        return Batch(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
     def row_at(self, place: int) -> int | None:
         return None if self.row[place] < 0 else int(self.row[place])
+
+    def signal(self, place: int, kind: Kind, finding: Finding | None) -> Signal:
+        sensor = int(self.sensor[place])
+        return Signal(
+            int(self.position[place]), sensor, kind, int(self.time[place]), self.row_at(place), finding
+        )
 
 
 class Sensors(msgspec.Struct, dict=True):
@@ -91,7 +100,9 @@ class Sensors(msgspec.Struct, dict=True):
         settings, gate = parse_settings(profile), self.gates[sensor]
         if gate["counter"] != settings.counter:
             gate["counter"], gate["count"] = settings.counter, 0
-        stale_after = {"auto": AUTO, "never": NEVER}.get(settings.stale_after)
+        stale_after = {"auto": NEVER if settings.inspection else AUTO, "never": NEVER}.get(
+            settings.stale_after
+        )
         gate["stale_after"] = (
             parse_duration(settings.stale_after) * SECOND if stale_after is None else stale_after
         )
@@ -114,40 +125,30 @@ class Sensors(msgspec.Struct, dict=True):
         gate["timeout"] = gate["heard"] = gate["stale"] = gate["fixed"]["side"] = 0
 
     def admit(
-        self, readings: Readings, signals: list[Signal], events: list[Event]
+        self, batch: Batch, flags: NDArray[np.uint8] | None, signals: list[Signal], events: list[Event]
     ) -> tuple[Batch, NDArray[np.uint8]]:
         """The readings as they are stored, and the verdict on each."""
-        size = len(readings.sensor)
-        row = np.full(size, -1) if readings.row is None else readings.row
-        batch = Batch(
-            np.arange(size),
-            readings.sensor,
-            readings.time.copy(),
-            readings.value.copy(),
-            readings.arrival,
-            row,
-        )
+        size, batch = len(batch), replace(batch, time=batch.time.copy(), value=batch.value.copy())
+        flags = np.zeros(size, np.uint8) if flags is None else flags
         verdicts, notes = np.empty(size, np.uint8), np.empty(4 * size, NOTE)
         count = admit(
-            self.gates, batch.sensor, batch.time, batch.value, readings.flags, batch.arrival, verdicts, notes
+            self.gates, batch.sensor, batch.time, batch.value, flags, batch.arrival, verdicts, notes
         )
         for place, what, detail, since in notes[:count].tolist():
             sensor, time, now = int(batch.sensor[place]), int(batch.time[place]), int(batch.arrival[place])
             if what == LIMIT:
                 value = float(batch.value[place])
                 finding = limit_finding(self.settings(sensor), detail, value, since) if detail else None
-                signals.append(Signal(place, sensor, "limit", time, batch.row_at(place), finding))
+                signals.append(batch.signal(place, "limit", finding))
             elif what == CLOCK:
                 text = f"The clock stepped back from {format_time(since)} to {format_time(time)}."
                 events.append(Notice(now, "clock", self.names[sensor], text))
             elif what == SILENT:
                 signals.append(
-                    Signal(
-                        place, sensor, "stale", since + detail, batch.row_at(place), _silent(since, detail)
-                    )
+                    batch.signal(place, "stale", _silent(since, detail))._replace(time=since + detail)
                 )
             else:
-                signals.append(Signal(place, sensor, "stale", now, batch.row_at(place), None))
+                signals.append(batch.signal(place, "stale", None)._replace(time=now))
         return batch, verdicts
 
     def overdue(self, now: int) -> Integers:

@@ -6,8 +6,10 @@ import numpy as np
 from detectors._arrays import Records
 from detectors.baseline._learn import LEAST_POINTS
 from detectors.baseline._plan import Limits
+from detectors.fuzzy._profile import Profile
 from monitor.durations import SECOND, parse_duration
 from monitor.engine._river import Witness
+from monitor.engine._sensors import Batch
 from monitor.engine.inputs import Sample
 from monitor.settings import LONGEST_BASELINE, SensorSettings
 
@@ -21,6 +23,7 @@ class Track(msgspec.Struct):
     epoch: int = 0
     version: int = 0
     limits: Limits | None = None
+    profile: Profile | None = None
     held: bytearray = msgspec.field(default_factory=bytearray)  # all readings until the limits arrive
     baseline_end: int = 0  # so many of them are the baseline; 0 while it fills
     problem: str = ""
@@ -60,12 +63,31 @@ class Track(msgspec.Struct):
             ends = ends[-1:]
         elif span:
             longest = np.arange(len(ends)) + least == LONGEST_BASELINE
-            ends = ends[(held["time"][ends] - held["time"][0] >= span) | longest]
+            first = held["time"][np.isfinite(held["value"]).argmax()]
+            ends = ends[(held["time"][ends] - first >= span) | longest]
         self.baseline_end = int(ends[0]) + 1 if len(ends) else 0
         return len(ends) > 0
 
+    def drop_flagged(self) -> None:
+        """From the baseline, the readings that their device flagged bad."""
+        held = self.readings()
+        dropped = np.isinf(held["value"]) & (np.arange(len(held)) < (self.baseline_end or len(held)))
+        self.held = bytearray(held[~dropped].tobytes())
+        self.baseline_end -= int(dropped.sum()) if self.baseline_end else 0
+
     def _time(self, place: int) -> int:
         return int(np.frombuffer(self.held, HELD)["time"][place])
+
+
+def as_held(batch: Batch) -> Records:
+    held = np.empty(len(batch), HELD)
+    held["time"], held["value"], held["row"] = batch.time, batch.value, batch.row
+    return held
+
+
+def held_batch(held: Records, sensor: int) -> Batch:
+    time, value, row = (held[name].copy() for name in ("time", "value", "row"))
+    return Batch(np.arange(len(held)), np.full(len(held), sensor, np.int32), time, value, time, row)
 
 
 def readings_needed(settings: SensorSettings) -> int:

@@ -2,19 +2,27 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+
+import numpy as np
 
 from detectors.baseline._learn import learn_limits
 from detectors.baseline._plan import Limits, Plan
 from detectors.design import Scheme
+from detectors.fuzzy._agreement import learn_agreement
+from detectors.fuzzy._profile import LEAST_READINGS, Checks, Profile, fit_to_learn, learn_profile
+from detectors.multivariate._learn import learn_relations
 from monitor.durations import SECOND, parse_duration
-from monitor.engine.inputs import FitFailed, NewLimits, Sample
-from monitor.settings import SensorSettings, units_per_hour
+from monitor.engine.inputs import FitFailed, GroupLearned, NewLimits, Sample
+from monitor.settings import GroupSettings, SensorSettings, units_per_hour
 
 # Where no budget is stated. A month is only a few readings of a laboratory's, so it has a floor. The
 # odd fraction of a second tells it from a stated "30d", which holds as it was written.
 _UNSTATED = 30 * 86_400 + 0.5
 _LEAST_UNSTATED = 370.0
+_LONGEST_WAIT = (
+    600.0  # seconds for the next reading to tell a spike from a step; slower sensors hold none back
+)
 
 
 @lru_cache(maxsize=4096)
@@ -43,15 +51,43 @@ def plan_for(settings: SensorSettings) -> Plan:
     )
 
 
-def fit(sample: Sample, plan: Plan, *, strict: bool) -> Limits:
+@lru_cache(maxsize=4096)
+def checks_for(settings: SensorSettings) -> Checks | None:
+    return settings.checks() if settings.validation else None
+
+
+def fit(sample: Sample, plan: Plan, checks: Checks | None, *, strict: bool) -> tuple[Limits, Profile | None]:
     """Unless `strict`, a budget that cannot be met gives the nearest one and a warning, not a ValueError."""
+    values, profile = sample.value, _profile(sample, plan, checks)
+    if checks and profile:
+        known = np.flatnonzero(np.isfinite(values))
+        faulty = known[~fit_to_learn(profile, sample.time[known], values[known])]
+        if len(known) - len(faulty) >= LEAST_READINGS * plan.subgroup:
+            values = values.copy()
+            values[faulty] = math.nan
     seconds = (sample.time - sample.time[:1]) / SECOND
     unstated = plan.false_alarm_every == _UNSTATED
-    limits = learn_limits(sample.value, seconds, plan, nearest_budget=unstated or not strict)
+    limits = learn_limits(values, seconds, plan, nearest_budget=unstated or not strict)
     if unstated and limits.budget < _LEAST_UNSTATED:
         floor = replace(plan, false_alarm_every=_LEAST_UNSTATED, budget_unit="readings")
-        return replace(learn_limits(sample.value, seconds, floor, nearest_budget=True), plan=plan)
-    return limits
+        limits = replace(learn_limits(values, seconds, floor, nearest_budget=True), plan=plan)
+    return limits, profile
+
+
+def _profile(sample: Sample, plan: Plan, checks: Checks | None) -> Profile | None:
+    """Counts, and charts that must give the textbook's answers, get only the checks that the user states."""
+    if plan.textbook or plan.counts or plan.centre is not None:
+        return Profile()
+    profile = learn_profile(sample.time, sample.value, checks) if _enough(sample, checks) else Profile()
+    return replace(profile, on_change=True) if profile.interval > _LONGEST_WAIT else profile
+
+
+def _enough(sample: Sample, checks: Checks | None) -> bool:
+    low, high = (checks and checks.valid_range) or (-math.inf, math.inf)
+    valid = int(((sample.value >= low) & (sample.value <= high)).sum())
+    if valid < LEAST_READINGS <= np.isfinite(sample.value).sum():
+        raise ValueError(f"Only {valid} readings of the baseline are within valid_range.")
+    return valid >= LEAST_READINGS
 
 
 @dataclass(frozen=True)
@@ -60,6 +96,7 @@ class FitLimits:
     mode: str
     epoch: int
     plan: Plan
+    checks: Checks | None
     sample: Sample | None  # None asks for the stored reference baseline, since only the plan has changed
     why: str
     strict: bool = False
@@ -68,9 +105,34 @@ class FitLimits:
         try:
             if self.sample is None:
                 raise ValueError("The baseline is not stored. Relearn this sensor.")
-            limits = fit(self.sample, self.plan, strict=self.strict)
+            limits, profile = fit(self.sample, self.plan, self.checks, strict=self.strict)
         except Exception as error:  # one odd baseline must not stop the other sensors
             return FitFailed(now, self.sensor, self.mode, self.epoch, str(error))
-        return NewLimits(
-            now, self.sensor, self.mode, self.epoch, limits, "linewatch", self.why, reference=True
-        )
+        track = self.sensor, self.mode, self.epoch
+        return NewLimits(now, *track, limits, "linewatch", self.why, reference=True, profile=profile)
+
+
+@dataclass(frozen=True)
+class FitGroup:
+    name: str
+    mode: str
+    epoch: int
+    settings: GroupSettings
+    readings: np.ndarray
+
+    def run(self, now: int) -> GroupLearned:
+        settings, unit = self.settings, (now, self.name, self.mode, self.epoch)
+        channels, times, values = (self.readings[name].copy() for name in ("channel", "time", "value"))
+        try:
+            if settings.kind == "redundant":
+                return GroupLearned(
+                    *unit, agreement=learn_agreement(channels, times, values, settings.voting())
+                )
+            plan = plan_for(settings.of_value())
+            learn = partial(learn_relations, channels, times, values, settings.sensors)
+            relations = learn(plan.false_alarm_every, plan.budget_unit)
+            if plan.false_alarm_every == _UNSTATED and relations.budget < _LEAST_UNSTATED:
+                relations = learn(_LEAST_UNSTATED, "readings")
+            return GroupLearned(*unit, relations=relations)
+        except Exception as error:  # one odd baseline must not stop the other sensors
+            return GroupLearned(*unit, problem=str(error))

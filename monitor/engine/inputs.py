@@ -6,6 +6,12 @@ import msgspec
 import numpy as np
 
 from detectors.baseline._plan import Limits
+from detectors.degradation import Fan, Forecast, WearModel
+from detectors.degradation import Prior as WearPrior
+from detectors.fuzzy._agreement import Agreement
+from detectors.fuzzy._profile import Profile
+from detectors.inspection import Costs, Policy, Process
+from detectors.multivariate._learn import Relations
 from monitor.alarms import Notice
 
 
@@ -76,6 +82,7 @@ class NewLimits(_Input, frozen=True):
     why: str
     reference: bool = False  # later recalibrations are held against these
     sample: Sample | None = None
+    profile: Profile | None = None  # for validation; without one, the track keeps its own
 
 
 class FitFailed(_Input, frozen=True):
@@ -84,6 +91,55 @@ class FitFailed(_Input, frozen=True):
     mode: str
     epoch: int
     problem: str
+
+
+class DeclareGroup(_Input, frozen=True):
+    """A new group, or new settings for one. Without settings, it is retired."""
+
+    now: int
+    name: str
+    settings: str | None  # `GroupSettings` as JSON
+
+
+class GroupLearned(_Input, frozen=True):
+    """An agreement, relations, or why there are none."""
+
+    now: int
+    name: str
+    mode: str
+    epoch: int
+    agreement: Agreement | None = None
+    relations: Relations | None = None
+    problem: str = ""
+
+
+class WearAssessed(_Input, frozen=True):
+    now: int
+    sensor: str
+    epoch: int
+    forecasts: list[Forecast]  # one for each point that was asked about
+    model: WearModel | None
+    since_fit: int
+    fan: Fan | None
+    prior: WearPrior | None
+
+
+class PolicySolved(_Input, frozen=True):
+    now: int
+    sensor: str
+    process: Process
+    costs: Costs
+    policy: Policy | None
+    problem: str = ""
+
+
+class Prior(_Input, frozen=True):
+    """The Weibull life of a sensor's asset, for its inspections."""
+
+    now: int
+    sensor: str
+    mean_hours: float
+    shape: float
 
 
 class FinishBaselines(_Input, frozen=True):
@@ -99,13 +155,23 @@ class Note(_Input, frozen=True):
 
     notice: Notice
     renewed: tuple[str, ...] = ()
+    now: int | None = None  # if that is not the notice's time
 
 
 class Action(_Input, frozen=True):
     """What an operator does. The first three act on an alarm's id, the others on a sensor's name."""
 
     now: int
-    action: Literal["acknowledge", "shelve", "unshelve", "out-of-service", "in-service", "relearn"]
+    action: Literal[
+        "acknowledge",
+        "shelve",
+        "unshelve",
+        "out-of-service",
+        "in-service",
+        "relearn",
+        "maintenance",
+        "in-control",
+    ]
     target: str
     by: str
     comment: str = ""
@@ -121,6 +187,11 @@ Input = (
     | Mode
     | NewLimits
     | FitFailed
+    | DeclareGroup
+    | GroupLearned
+    | WearAssessed
+    | PolicySolved
+    | Prior
     | FinishBaselines
     | NewRecording
     | Note

@@ -68,5 +68,10 @@ class Output:
     events: list[Event] = field(default_factory=list)
     declared: list[str] = field(default_factory=list)
     versions: list[tuple[LimitVersion, Sample | None]] = field(default_factory=list)
+    changed: list[int] = field(default_factory=list)  # sensors whose state changed without a reading
     jobs: list[Job] = field(default_factory=list)
     verdicts: Counter[str] = field(default_factory=Counter)
+
+
+def position(signal: Signal) -> int:
+    return signal.position

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from detectors.baseline._plan import Limits, Plan
+from detectors.fuzzy._profile import Checks
 from monitor.alarms import Notice
 from monitor.durations import SECOND
 from monitor.engine import Engine, mode_key
-from monitor.engine.fitting import plan_for
+from monitor.engine.fitting import checks_for, plan_for
 from monitor.settings import SensorSettings
 from monitor.storage import EARLIEST, LATEST, DataFolder
 
 Period = tuple[int, int]
-_HARMLESS = ("stale", "service", "inspection-due")  # alarms that say nothing against the readings
+_HARMLESS = ("stale", "service", "inspection-due", "wear")  # alarms that say nothing against the readings
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Case:
     epoch: int
     version: int
     plan: Plan
+    checks: Checks | None
     current: Limits | None
     reference: Limits | None
     off: list[Period]  # out of service, in another mode, settling, or before the last relearn
@@ -30,7 +32,7 @@ class Case:
 
 def cases(engine: Engine, sensor: int, folder: DataFolder) -> list[Case]:
     name, settings = engine.sensors.names[sensor], engine.sensors.settings(sensor)
-    if sensor in engine.sensors.retired or not settings.watch or settings.centre is not None:
+    if sensor in engine.sensors.retired or not engine.is_charted(sensor) or settings.centre is not None:
         return []
     records, found = folder.records, []
     alarmed = [
@@ -48,9 +50,9 @@ def cases(engine: Engine, sensor: int, folder: DataFolder) -> list[Case]:
         references = [one.limits for one in versions if one.reference and one.mode == mode]
         reference = references[-1] if references and track.limits else None
         periods = off + list(_other_modes(settings, mode, folder))
-        plan = plan_for(settings)
+        plan = plan_for(settings), checks_for(settings)
         found.append(
-            Case(name, mode, track.epoch, track.version, plan, track.limits, reference, periods, alarmed)
+            Case(name, mode, track.epoch, track.version, *plan, track.limits, reference, periods, alarmed)
         )
     return found
 

@@ -20,7 +20,16 @@ def approval(
         )
     reference = as_reference or proposal.current is None
     return NewLimits(
-        now, proposal.sensor, proposal.mode, track.epoch, proposal.limits, by, why, reference, proposal.sample
+        now,
+        proposal.sensor,
+        proposal.mode,
+        track.epoch,
+        proposal.limits,
+        by,
+        why,
+        reference,
+        proposal.sample,
+        proposal.profile,
     )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from detectors.baseline._backtest import backtest
 from detectors.baseline._plan import Limits
+from detectors.fuzzy._profile import Profile
 from monitor.durations import format_time
 from monitor.engine.fitting import fit
 from monitor.engine.inputs import Sample
@@ -48,6 +49,7 @@ class Proposal(msgspec.Struct, frozen=True):
     new: Score
     objections: tuple[str, ...]  # with any, only a person can approve it
     sample: Sample | None
+    profile: Profile | None
 
     def summary(self) -> dict[str, Any]:
         """As users see it in JSON."""
@@ -78,7 +80,7 @@ def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
         return Skipped(case.sensor, case.mode, problem)
     sample, trial = _with_breaks(history, sound), _with_breaks(history, running)
     try:
-        limits = fit(sample, case.plan, strict=True)
+        limits, profile = fit(sample, case.plan, case.checks, strict=True)
     except (ValueError, ArithmeticError) as error:
         return Skipped(case.sensor, case.mode, str(error))
     objections = tuple(_objections(limits, case.reference, readings)) if case.reference else ()
@@ -99,6 +101,7 @@ def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
         new=_score(limits, trial),
         objections=objections,
         sample=kept,
+        profile=profile,
     )
 
 

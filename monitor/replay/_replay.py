@@ -12,11 +12,19 @@ from pydantic import ValidationError
 from monitor.alarms import Alarm, AlarmEvent, Notice
 from monitor.engine import Engine, settings_text
 from monitor.engine.fitting import FitLimits
-from monitor.engine.inputs import Declare, FinishBaselines, Input, NewRecording, Readings
+from monitor.engine.inputs import Declare, DeclareGroup, FinishBaselines, Input, NewRecording, Readings
 from monitor.engine.outputs import Output
 from monitor.errors import InputError
 from monitor.ingest.tables import Block, FileOptions, SeriesFile
-from monitor.settings import LONGEST_BASELINE, SensorSettings, Settings, WholeSensorSettings, first_problem
+from monitor.replay._groups import asked_for
+from monitor.settings import (
+    LONGEST_BASELINE,
+    GroupSettings,
+    SensorSettings,
+    Settings,
+    WholeSensorSettings,
+    first_problem,
+)
 
 _SHORT_FILE = 1000  # rows; of fewer, half are the baseline
 _UNTIMED_BUDGET = 370.0
@@ -42,6 +50,9 @@ class Replay:
         self.verdicts: Counter[str] = Counter()
         self.notes: list[str] = []
         self.sensors: list[int] = []  # the engine's number for each of the file's sensors
+        self.groups: list[int] = []
+        self.redundant: list[tuple[str, ...]] = []  # groups of columns, besides those of the settings
+        self.multivariate = False
         self.rows, self.timed = 0, True
         self._alarms: dict[str, ReplayedAlarm] = {}
         self._defaults: dict[str, object] = {"stale_after": "never"}  # a gap in an export is no fault
@@ -89,6 +100,8 @@ class Replay:
             if head and not self._states_baseline():
                 self._defaults["baseline"] = baseline = max(int(head[-1].row[-1] + 1) // 2, 2)
         ends = baseline if isinstance(baseline, int) else None
+        self._declare(file.names)
+        self._declare_groups(file.names)
         for block in chain(head, blocks):
             self._declare(file.names[len(self.sensors) :])
             cut = len(block.row) if ends is None else int(np.searchsorted(block.row, ends))
@@ -116,15 +129,32 @@ class Replay:
                 self._step([Declare(0, [name], [name], settings_text(self._settings_of(name)))])
             self.sensors.append(known[name])
 
+    def _declare_groups(self, columns: list[str]) -> None:
+        groups = asked_for(columns, self._settings, self.redundant, multivariate=self.multivariate)
+        for group in groups:
+            if group.name not in self.engine.sensors.index:
+                settings = self._adapted(group.name, group, GroupSettings)
+                self._step([DeclareGroup(0, group.name, settings_text(settings))])
+        self.groups = [self.engine.sensors.index[group.name] for group in groups]
+
     def _settings_of(self, name: str) -> SensorSettings:
         try:
             stated = self._settings.sensor(name) if self._settings else SensorSettings()
-            keys = {key: getattr(stated, key) for key in stated.model_fields_set if key not in _MODE_KEYS}
-            keys = self._defaults | ({} if self.timed else {"false_alarm_every": _UNTIMED_BUDGET}) | keys
-            keys |= self._overrides
-            if keys.get("centre") is not None:
-                keys.pop("baseline", None)
-            settings = WholeSensorSettings.model_validate(keys)
+        except ValidationError as error:
+            raise InputError(f"{name}: {first_problem(error)}") from None
+        return self._adapted(name, stated, WholeSensorSettings)
+
+    def _adapted(self, name: str, stated: SensorSettings, kind: type[SensorSettings]) -> SensorSettings:
+        """Settings as they hold for a file, which has no mode topics."""
+        keys = {key: getattr(stated, key) for key in stated.model_fields_set if key not in _MODE_KEYS}
+        keys = self._defaults | ({} if self.timed else {"false_alarm_every": _UNTIMED_BUDGET}) | keys
+        keys |= self._overrides
+        if keys.get("centre") is not None:
+            keys.pop("baseline", None)
+        if stated.wear and stated.wear.clock == "operating":
+            keys["wear"] = stated.wear.model_copy(update={"clock": "calendar"})
+        try:
+            settings = kind.model_validate(keys)
         except ValidationError as error:
             advice = " The file is too short." if "baseline" in self._defaults else ""
             raise InputError(f"{name}: {first_problem(error)}{advice}") from None
@@ -156,9 +186,13 @@ class Replay:
             found.alarm, found.cleared_row = event.alarm, event.row if event.event == "cleared" else None
 
     def _require_limits(self, path: Path, baseline: int | Path | None) -> None:
-        played = set(self.sensors)
+        for group in self.groups:
+            if (model := self.engine.groups.current(group)) and not model.model:
+                problem = model.problem or "it has too few readings to learn from. Give a shorter --baseline."
+                raise InputError(f"{path}: {self.engine.sensors.names[group]}: {problem}")
+        played = set(filter(self.engine.is_charted, self.sensors))
         tracks = [track for track in self.engine.charts.tracks if track.sensor in played]
-        if tracks and not any(track.limits for track in tracks):
+        if tracks and not self.groups and not any(track.limits for track in tracks):
             cause = "no sensor has enough readings to learn from. Give a shorter --baseline."
             if isinstance(baseline, Path):
                 cause = f"none of its sensors has enough readings in {baseline}. Compare the columns' names."

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from monitor.engine import settings_text
-from monitor.engine.inputs import Declare, Input, Readings
+from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings
 from monitor.engine.quality import RETAINED
 from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected
 from monitor.ingest.subscriber import Message
@@ -38,7 +38,17 @@ class Intake:
             self._controls.setdefault(topic.encode(), []).append(control)
         with self._core.lock:
             sensors = self._core.engine.sensors
-            changes = self._declarations(zip(sensors.names, sensors.topics, strict=True), now)
+            known = [
+                pair for pair in zip(sensors.names, sensors.topics, strict=True) if pair[1]
+            ]  # no group's
+            # What is measured by hand may never be heard on its topic.
+            typed = [one.topic for one in settings.sensors if one.inspection and not one.match]
+            known += [
+                (topic, topic)
+                for topic in typed
+                if topic not in sensors.index and not {"+", "#"} & set(topic)
+            ]
+            changes = self._declarations(known, now) + self._group_declarations(now)
             if changes:
                 self._core.submit(changes)
 
@@ -70,8 +80,12 @@ class Intake:
         if len(self._routes) > 2 * self._settings.storage.max_sensors:
             self._routes.clear()
         topic, settings = _text(raw), self._settings
-        fields = settings.mode_topics.get(topic, {None})  # other fields beside a mode may be readings
-        wanted = not is_own(topic, settings.mqtt.prefix) and not (raw in self._controls and None in fields)
+        fields = settings.mode_topics.get(topic) or {  # other fields beside a state may be readings
+            asset.state_field for asset in settings.assets if asset.state_topic == topic
+        }
+        wanted = not is_own(topic, settings.mqtt.prefix) and not (
+            raw in self._controls and None in (fields or {None})
+        )
         payload = self._payload_settings(topic) if wanted else None
         self._routes[raw] = self._decoders.for_topic(topic, payload) if payload else _ignore
         return self._routes[raw]
@@ -145,6 +159,15 @@ class Intake:
         return [
             Declare(now, [name for name, _ in group], [topic for _, topic in group], wanted)
             for wanted, group in groups.items()
+        ]
+
+    def _group_declarations(self, now: int) -> list[Input]:
+        engine, settings = self._core.engine, self._settings
+        before = {engine.sensors.names[group]: text for group, text in engine.groups.declared.items()}
+        wanted = {table.name: settings_text(settings.group(table)) for table in settings.groups}
+        changed = [name for name in before | wanted if before.get(name) != wanted.get(name)]
+        return [
+            DeclareGroup(now, name, wanted.get(name)) for name in sorted(changed, key=wanted.__contains__)
         ]
 
     # Tables that are each valid may still clash where their topics cross.

@@ -61,7 +61,7 @@ class Service:
             self.core,
             self.followers,
             largest_backlog=self.settings.storage.max_backlog_mb * 1e6,
-            states=self.settings.influxdb is not None,
+            with_states=self.settings.influxdb is not None,
         )
         self._troubles = Troubles(self.core)
         self._threads: list[threading.Thread] = []

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.durations import format_time
 from monitor.engine.outputs import Output, Stored
+from monitor.engine.states import states
 from monitor.service._core import Core
 from monitor.sinks import Follower
 
@@ -17,16 +18,16 @@ _MEASURE_EVERY = 5.0
 
 class Upkeep:
     def __init__(
-        self, core: Core, followers: list[Follower], *, largest_backlog: float, states: bool
+        self, core: Core, followers: list[Follower], *, largest_backlog: float, with_states: bool
     ) -> None:
         self._core, self._outbox, self._followers = core, core.folder.outbox, followers
         self._largest_backlog = largest_backlog
         self._cursors: dict[str, int] = {}
         self._counts = np.zeros(0, np.int64)
-        self._next_states, self._next_measure = 0.0 if states else math.inf, 0.0
+        self._next_states, self._next_measure = 0.0 if with_states else math.inf, 0.0
         self._dropped, self._dropped_until = 0, 0
         self.problem: str | None = None
-        core.listeners.append(self._note_new_limits)
+        core.listeners.append(self._note_changes)
 
     def run(self, *, final: bool = False) -> None:
         now = time.monotonic()
@@ -46,9 +47,9 @@ class Upkeep:
     def _delivered(self) -> int:
         return min(follower.position for follower in self._followers if follower.sink.stream == "readings")
 
-    def _note_new_limits(self, output: Output) -> None:
-        for version, _ in output.versions:
-            if (sensor := self._core.engine.sensors.index[version.sensor]) < len(self._counts):
+    def _note_changes(self, output: Output) -> None:
+        for sensor in output.changed:
+            if sensor < len(self._counts):
                 self._counts[sensor] = 0
 
     def _add_states(self) -> int:
@@ -57,9 +58,9 @@ class Upkeep:
             counts = engine.sensors.gates["count"].copy()
             changed = np.flatnonzero(counts != np.pad(self._counts, (0, len(counts) - len(self._counts))))
             self._counts = counts
-            parts = [engine.states(changed[start : start + 5000]) for start in range(0, len(changed), 5000)]
-        for states in parts:
-            self._outbox.add_states(states)
+            parts = [states(engine, changed[start : start + 5000]) for start in range(0, len(changed), 5000)]
+        for part in parts:
+            self._outbox.add_states(part)
         return len(changed)
 
     def _bound_backlog(self) -> None:

@@ -1,8 +1,10 @@
 """The TOML settings."""
 
+from monitor.settings._ageing import WearSettings
 from monitor.settings._assets import AssetSettings, ReliabilitySettings
 from monitor.settings._connections import InfluxSettings, MqttSettings, StorageSettings
 from monitor.settings._file import RecalibrationSettings, Settings
+from monitor.settings._groups import GroupSettings, clash
 from monitor.settings._http import HttpSettings
 from monitor.settings._load import first_problem, load_settings
 from monitor.settings._notify import NotifySettings
@@ -13,6 +15,7 @@ from monitor.settings._topics import matches
 __all__ = [
     "LONGEST_BASELINE",
     "AssetSettings",
+    "GroupSettings",
     "HttpSettings",
     "InfluxSettings",
     "MqttSettings",
@@ -23,7 +26,9 @@ __all__ = [
     "SensorSettings",
     "Settings",
     "StorageSettings",
+    "WearSettings",
     "WholeSensorSettings",
+    "clash",
     "first_problem",
     "load_settings",
     "matches",

@@ -4,10 +4,11 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from monitor.settings._assets import Assets, ReliabilitySettings
 from monitor.settings._connections import InfluxSettings, MqttSettings, StorageSettings
+from monitor.settings._groups import GroupSettings, clash
 from monitor.settings._http import HttpSettings
 from monitor.settings._notify import Routes
 from monitor.settings._payload import PayloadSettings
@@ -45,10 +46,18 @@ class Settings(Table):
     http: HttpSettings = HttpSettings()
     recalibration: RecalibrationSettings = RecalibrationSettings()
     notify: Routes = ()
+    groups: tuple[GroupSettings, ...] = ()
     assets: Assets = ()
     reliability: ReliabilitySettings = ReliabilitySettings()
     defaults: Defaults = Defaults()
     sensors: tuple[SensorTable, ...] = Field(min_length=1)
+
+    @field_validator("groups")
+    @classmethod
+    def _apart(cls, groups: tuple[GroupSettings, ...]) -> tuple[GroupSettings, ...]:
+        if problem := clash(groups):
+            raise ValueError(problem)
+        return groups
 
     @cached_property
     def _widest_first(self) -> list[SensorTable]:
@@ -58,8 +67,7 @@ class Settings(Table):
     def mode_topics(self) -> dict[str, set[str | None]]:
         """The fields that are read from each mode topic."""
         found: dict[str, set[str | None]] = {}
-        for table in self.sensors:
-            merged = self.merged(table)
+        for merged in (*map(self.merged, self.sensors), *map(self.group, self.groups)):
             if merged.mode_topic:
                 found.setdefault(merged.mode_topic, set()).add(merged.mode_field)
         return found
@@ -83,6 +91,11 @@ class Settings(Table):
             and (matches(table.topic, name) or (matches(table.topic, topic) if topic else table.match))
         ]
         return self._combined(places, SensorSettings, WholeSensorSettings)
+
+    def group(self, table: GroupSettings) -> GroupSettings:
+        """A group's table on top of the defaults."""
+        stated = {key: getattr(table, key) for key in table.model_fields_set}
+        return GroupSettings(**self._stated([], SensorSettings) | stated)
 
     def merged(self, table: SensorTable) -> SensorSettings:
         """A table on top of the defaults and of the wider tables that cover it."""

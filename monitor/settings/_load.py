@@ -43,6 +43,11 @@ def load_settings(path: Path) -> Settings:
                 f"{path}: sensors[{place}].{keys[0]}: holds for a whole message. "
                 "Move it to a table without match."
             )
+    for place, group in enumerate(settings.groups):
+        try:
+            settings.group(group).of_value()
+        except ValidationError as error:
+            raise InputError(f"{path}: groups[{place}]: {first_problem(error)}") from None
     return settings
 
 

@@ -2,13 +2,17 @@
 
 import math
 import re
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from monitor.durations import parse_duration
+from monitor.settings._ageing import InspectionSettings, WearSettings
 from monitor.settings._table import Duration, Table
 from monitor.settings._topics import Topic
+
+if TYPE_CHECKING:
+    from detectors.fuzzy._profile import Checks
 
 LONGEST_BASELINE = 200_000  # readings
 _PER_TIME = re.compile(r"\s*([0-9.]+(?:e-?\d+)?)\s*/\s*([a-z]+)\s*")
@@ -136,6 +140,22 @@ class SensorSettings(Table):
     """How long it must be gone for the alarm to clear."""
     stale_after: Annotated[str, PlainValidator(_stale_after)] = "auto"
     """Silence that raises `stale`, or `"never"`. Auto is five times the longest pause, at least 1 min."""
+    validation: bool = True
+    """Judge each reading before it is charted, and raise `sensor-fault` for a broken sensor."""
+    valid_range: tuple[float, float] | None = None
+    """What the instrument can truly read, as `[low, high]`."""
+    max_rate: _Positive | None = None
+    """The fastest real change, per second. Unset, it is learned."""
+    frozen_after: _Positive | None = None
+    """The repeats of one value that mean frozen. Unset, it is learned."""
+    validation_rules: tuple[str, ...] = ()
+    """Such as `"if rate is high then confidence is low"`."""
+    default_rules: bool = True
+    """False leaves only `validation_rules`."""
+    wear: WearSettings | None = None
+    """A table that turns on forecasts of wear."""
+    inspection: InspectionSettings | None = None
+    """A table that turns on adaptive inspection, in place of the charts. It needs `centre` and `sigma`."""
     spec_low: float | None = None
     """A specification limit, for Cp, Cpk, Pp and Ppk. It raises no alarm."""
     spec_high: float | None = None
@@ -148,6 +168,13 @@ class SensorSettings(Table):
     """Modes, in any letter case, in which the charts pause and alarms are suppressed."""
     settle: Duration = 0.0
     """The same pause for so long after each change of mode."""
+
+    def checks(self) -> "Checks":
+        from detectors.fuzzy._profile import Checks  # slow, and most settings never need it
+
+        return Checks(
+            self.validation_rules, self.default_rules, self.valid_range, self.max_rate, self.frozen_after
+        )
 
 
 class WholeSensorSettings(SensorSettings):
@@ -166,6 +193,11 @@ class WholeSensorSettings(SensorSettings):
             and (self.subgroup > 1 or self.sigma),
             "a p chart needs sample_size, the whole number of items behind each count.": self.counts == "p"
             and not ("sample_size" in stated and self.sample_size.is_integer()),
+            "inspection needs the centre and sigma of a measurement. Add both.": self.inspection
+            and self.centre is None,
+            "the operating clock needs mode_topic and pause_in.": self.wear
+            and self.wear.clock == "operating"
+            and not self.pause_in,
             "pause_in and settle need mode_topic.": not self.mode_topic and (self.pause_in or self.settle),
             f"baseline must be at least {least} readings.": self.centre is None
             and isinstance(self.baseline, float)
@@ -178,6 +210,8 @@ class WholeSensorSettings(SensorSettings):
         for problem, found in problems.items():
             if found:
                 raise ValueError(problem)
+        if self.validation_rules or self.valid_range:
+            self.checks()
         return self
 
 

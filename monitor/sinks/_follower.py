@@ -91,12 +91,13 @@ class Follower:
 
     def _pass_on(self) -> bool:
         entries, position = self._outbox.after(self.sink.stream, self.position, self.sink.batch)
+        before = self.sink.set_aside
         if entries:
-            before = self.sink.set_aside
             self.sink.send(entries)
-            self._set_aside_at = time.monotonic() if self.sink.set_aside > before else self._set_aside_at
         else:
             self.sink.idle()
+        if self.sink.set_aside > before:
+            self._set_aside_at = time.monotonic()
         self.position = position
         return bool(entries)
 

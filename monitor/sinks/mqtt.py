@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import msgspec
 from paho.mqtt import client as paho
 
-from monitor.alarms import Alarm, AlarmEvent, Event, as_json
+from monitor.alarms import Alarm, AlarmEvent, Event, Notice, as_json
 from monitor.errors import SinkError
 from monitor.ingest.broker import BrokerError, Dialler, hang_up
 from monitor.settings import MqttSettings
@@ -16,7 +16,7 @@ from monitor.sinks._follower import Sink
 from monitor.storage import DataFolder
 
 _PATIENCE = 10.0
-_BRANCHES = ("status", "events", "alarms")
+_BRANCHES = ("status", "events", "alarms", "inspection")
 # Wildcards, and what MQTT lets a broker refuse.
 _UNFIT = re.compile("[%+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef\ufffe\uffff\U00010000-\U0010ffff]")
 _DEEPEST = 100  # Mosquitto hangs up on a topic of more than 200 levels
@@ -39,6 +39,7 @@ class MqttSink(Sink):
 
     def __init__(self, settings: MqttSettings, client_id: str, folder: DataFolder) -> None:
         self._settings, self._records = settings, folder.records
+        self._outbox = folder.outbox
         self._dialler = Dialler(settings, f"{client_id}-out")
         self._status = f"{settings.prefix}/status"
         self._client: paho.Client | None = None
@@ -48,13 +49,17 @@ class MqttSink(Sink):
         messages = []
         for event in entries:
             messages.append((f"{self._settings.prefix}/events", msgspec.json.encode(as_json(event)), False))
-            if isinstance(event, AlarmEvent):
-                messages.append(self._state(event.alarm))
+            if isinstance(event, AlarmEvent) or event.kind == "inspection":
+                messages.append(self._state(event.alarm if isinstance(event, AlarmEvent) else event))
         self._publish(messages)
 
     def idle(self) -> None:
         if not self._restored:  # a broker that restarts may have lost what it retained
-            self._publish(map(self._state, self._records.standing_alarms()))
+            standing: list[Alarm | Notice] = [
+                *self._records.standing_alarms(),
+                *self._outbox.last_inspections(),
+            ]
+            self._publish(map(self._state, standing))
             self._restored = True
         if self._connected().loop(0):
             raise self._lost()
@@ -67,9 +72,18 @@ class MqttSink(Sink):
         except SinkError:
             pass  # the last will says the same
 
-    def _state(self, alarm: Alarm) -> tuple[str, bytes, bool]:
-        topic = f"{self._settings.prefix}/alarms/{alarm.kind}/{topic_levels(alarm.sensor)}"
-        return topic, msgspec.json.encode(as_json(alarm)), True
+    def _state(self, record: Alarm | Notice) -> tuple[str, bytes, bool]:
+        branch = f"alarms/{record.kind}" if isinstance(record, Alarm) else "inspection"
+        fields = as_json(record)
+        if isinstance(record, Notice):
+            numbers = {"probability": float, "samples": int}
+            fields = {"sensor": record.sensor, "time": fields["time"], "advice": "none", "due": None}
+            fields |= {key: numbers.get(key, str)(text) for key, text in record.details.items()}
+        return (
+            f"{self._settings.prefix}/{branch}/{topic_levels(record.sensor)}",
+            msgspec.json.encode(fields),
+            True,
+        )
 
     def _connected(self) -> paho.Client:
         if not self._client:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any, Literal
 
-from monitor.alarms import Event
+from monitor.alarms import Event, Notice
 from monitor.engine.outputs import States, Stored
 from monitor.storage._database import Database
 from monitor.storage.codec import decode, encode
@@ -16,6 +16,7 @@ CREATE TABLE IF NOT EXISTS events (
     position INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER NOT NULL, sensor TEXT NOT NULL,
     kind TEXT NOT NULL, record BLOB NOT NULL);
 CREATE INDEX IF NOT EXISTS events_by_sensor ON events (sensor, kind, time);
+CREATE INDEX IF NOT EXISTS inspections ON events (sensor, position) WHERE kind = 'inspection';
 CREATE TABLE IF NOT EXISTS cursors (sink TEXT PRIMARY KEY, position INTEGER NOT NULL);
 """
 Stream = Literal["readings", "events"]
@@ -50,6 +51,12 @@ class Outbox:
                 if (size := size - len(record)) <= 0:
                     break
         return entries, position
+
+    def last_inspections(self) -> list[Notice]:
+        """The advice that stands for each inspected sensor."""
+        last = "SELECT max(position) FROM events WHERE kind = 'inspection' GROUP BY sensor"
+        rows = self._database.read(f"SELECT record FROM events WHERE position IN ({last})")
+        return [decode(record, Notice) for (record,) in rows]
 
     def end(self, stream: Stream) -> int:
         found = self._database.read("SELECT seq FROM sqlite_sequence WHERE name = ?", stream)

@@ -33,12 +33,9 @@ NOISES = {
     "alternating": lambda random: np.resize([1.0, -1.0], 2000),
     "autocorrelated": lambda random: lfilter([0.6], [1, -0.8], random.normal(size=2000)),
 }
-WANDERS = pytest.mark.xfail(strict=True, reason="the automatic deadband is too narrow for a slow wander")
 
 
-@pytest.mark.parametrize(
-    "noise", [pytest.param(name, marks=[WANDERS] * (name == "autocorrelated")) for name in NOISES]
-)
+@pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize(("side", "inside"), [("high", 40), ("low", 60)])
 def test_a_value_hovering_at_a_limit_gives_one_alarm(noise, side, inside):
     for seed in range(10):
@@ -79,3 +76,9 @@ def test_delays_need_an_unbroken_condition():
     values = [60, 60, 60, 40, 60, 60, 60, 60, 40, 40, 60, 40, 40, 40]
     found = transitions(values, watch=False, high=50, deadband=0, on_delay=3, off_delay=2)
     assert found == [("raised", 7), ("cleared", 13)]
+
+
+def test_a_wide_slow_wander_earns_a_wider_deadband():
+    values = lfilter([0.6], [1, -0.9], np.random.default_rng(0).normal(size=2000))
+    assert np.count_nonzero(np.diff(values > 0)) > 200
+    assert [event for event, _ in transitions(values, watch=False, high=0)].count("raised") <= 4

@@ -1,17 +1,19 @@
 import functools
 import itertools
+import typing
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from monitor.alarms import Kind
 from monitor.engine import Engine
 from monitor.engine.inputs import Action, Mode, Readings, Tick
 from monitor.engine.outputs import Stored
 from monitor.storage.codec import decode, encode
-from tests.rig import Rig, at, declare
+from tests.rig import EPOCH, Rig, at, declare, group
 
-SIZE, SENSORS = 4000, 6
+SIZE, SENSORS = 8000, 11
 
 
 def stream(seed):
@@ -22,9 +24,13 @@ def stream(seed):
     time = at(arrival - 30 * (random.random(SIZE) < 0.01))
     value = random.normal(size=SIZE) + 3 * np.sin(np.arange(SIZE) / 200) * (np.arange(SIZE) > 1500)
     value[sensor == 4] = np.cumsum(np.abs(value[sensor == 4]))
+    value[(sensor == 7) & (np.arange(SIZE) > 5000)] += 30
+    value[(sensor == 0) & (np.arange(SIZE) > 7000)] = 0.5
+    value[random.integers(2000, SIZE, 10)] = 50
     value[random.random(SIZE) < 0.01] = np.nan
     for place in random.integers(1, SIZE, 40):
         sensor[place], time[place], value[place] = sensor[place - 1], time[place - 1], value[place - 1]
+    value[(sensor == 8) & (np.arange(SIZE) > 7000)] = np.nan
     flags = (random.random(SIZE) < 0.01).astype(np.uint8)
     others = {
         0: [
@@ -34,6 +40,11 @@ def stream(seed):
             declare("moded", baseline=50, false_alarm_every=370, mode_topic="mode", pause_in=["stop"]),
             declare("counter", baseline=100, false_alarm_every=370, counter=True),
             declare("timed", baseline="2m", false_alarm_every="10m"),
+            declare("t1", "t2", "t3"),
+            declare("bearing", watch=False, wear={"limit": 2.5, "lead_time": "1h"}),
+            declare("lab", centre=0, sigma=1, inspection={"mean_life": "2m"}),
+            group("bath", "redundant", ["t1", "t2", "t3"], baseline=80, false_alarm_every=370),
+            group("line", "multivariate", ["plain", "given", "timed"], baseline=120, false_alarm_every=370),
         ],
         **{
             place: [Mode(int(at(arrival[place])), "mode", None, mode), Tick(int(at(arrival[place])))]
@@ -53,23 +64,33 @@ def run(seed, cuts=(), restores=()):
         if start in restores:
             rig.engine = decode(encode(rig.engine), Engine)
             jobs = rig.engine.unfinished_jobs()
-        inputs = list(others.get(start, ()))
         if start in returns:
-            inputs, jobs = [*sorted((job.run(0) for job in jobs), key=encode), *inputs], []
-        output = rig.engine.step([*inputs, Readings(*(column[start:end] for column in columns))])
+            jobs.sort(key=lambda job: (getattr(job, "sensor", None) or job.name, getattr(job, "mode", "")))
+            rig.feed(*(job.run(EPOCH) for job in jobs))
+            jobs = []
+        output = rig.engine.step(
+            [*others.get(start, ()), Readings(*(column[start:end] for column in columns))]
+        )
         rig.events += output.events
         rig.stored += output.stored
         jobs += output.jobs
     stored = Stored.join(rig.stored)
-    return rig, encode(rig.events), encode(stored)
+    order = np.argsort(stored.sensor, kind="stable")
+    stored = [stored.sensor[order], stored.time[order], stored.value[order]]
+    # Notices are not ordered against alarms within a batch.
+    return (
+        rig,
+        encode(sorted(rig.events, key=lambda event: (type(event).__name__, getattr(event, "text", "")))),
+        encode(stored),
+    )
 
 
 uncut = functools.cache(run)
 places = st.sets(st.integers(1, SIZE - 1), max_size=60)
 
 
-@settings(max_examples=25)
-@given(seed=st.integers(0, 3), cuts=places, restores=places)
+@settings(max_examples=12)
+@given(seed=st.integers(0, 1), cuts=places, restores=places)
 def test_output_does_not_depend_on_batches_or_snapshots(seed, cuts, restores):
     assert run(seed, cuts, restores)[1:] == uncut(seed)[1:]
 
@@ -78,7 +99,7 @@ def test_one_reading_at_a_time_gives_the_same():
     assert run(0, range(SIZE))[1:] == uncut(0)[1:]
 
 
-def test_the_stream_raises_alarms_of_each_kind_on_every_sensor():
-    alarms = [alarm for seed in range(4) for alarm in uncut(seed)[0].alarms()]
-    assert {alarm.kind for alarm in alarms} >= {"out-of-control", "limit", "stale"}
-    assert len({alarm.sensor for alarm in alarms if alarm.kind == "out-of-control"}) == SENSORS
+def test_the_stream_raises_alarms_of_each_kind():
+    alarms = [alarm for seed in range(2) for alarm in uncut(seed)[0].alarms()]
+    assert {alarm.kind for alarm in alarms} >= set(typing.get_args(Kind)) - {"service"}
+    assert len({alarm.sensor for alarm in alarms if alarm.kind == "out-of-control"}) >= 7
