@@ -43,14 +43,16 @@ class Running:
             + f'[http]\nlisten = "127.0.0.1:{self.port}"\n'
         )
         self.configure(settings)
-        self.process = None
+        self.process, self.wrapper = None, []
 
     def configure(self, settings):
         self.config.write_text(self._servers + settings, "utf-8")
 
     def start(self, ready=True):
         with (self.folder / "log").open("ab") as log:
-            self.process = subprocess.Popen([*COMMAND, "run", self.config], stdout=log, stderr=log, cwd=ROOT)
+            self.process = subprocess.Popen(
+                [*self.wrapper, *COMMAND, "run", self.config], stdout=log, stderr=log, cwd=ROOT
+            )
         self.wait_for(lambda: self.get("/readyz" if ready else "/healthz")[0] == 200, "the service to start")
         return self
 

@@ -87,7 +87,7 @@ class Mosquitto(Server):
 
 class InfluxDB(Server):
     name = "influxd"
-    http = ""
+    http = data = ""
 
     def arguments(self):
         (self.folder / "influxdb.conf").write_text(
@@ -95,7 +95,7 @@ class InfluxDB(Server):
             f'bind-address = "127.0.0.1:{free_port()}"\n'
             f'[meta]\ndir = "{self.folder}/meta"\n'
             f'[data]\ndir = "{self.folder}/data"\nwal-dir = "{self.folder}/wal"\nquery-log-enabled = false\n'
-            "max-values-per-tag = 0\n[monitor]\nstore-enabled = false\n"
+            f"max-values-per-tag = 0\n{self.data}\n[monitor]\nstore-enabled = false\n"
             f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n{self.http}\n'
         )
         return ["run", "-config", str(self.folder / "influxdb.conf")]

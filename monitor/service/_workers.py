@@ -46,13 +46,14 @@ class Workers:
 
     def __init__(self, core: Core) -> None:
         self._core, self._size = core, min(4, max(1, (os.cpu_count() or 1) - 1))
-        self._jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        self._jobs: queue.Queue[Job] = queue.Queue()
         self._pool: ProcessPoolExecutor | None = None
         self._lock, self._used, self._calls = threading.Lock(), 0.0, 0
 
     @property
     def waiting(self) -> int:
-        return self._jobs.qsize()
+        """Jobs whose results are not in yet."""
+        return self._jobs.unfinished_tasks
 
     def add(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
@@ -64,6 +65,8 @@ class Workers:
                 shares = [(jobs[start : start + _TOGETHER],) for start in range(0, len(jobs), _TOGETHER)]
                 for results in self.map(_run, shares):
                     self._core.submit(results)
+                for _ in jobs:
+                    self._jobs.task_done()
             elif not self._calls and time.monotonic() - self._used > _IDLE:
                 self._close()
         self._close()

@@ -46,7 +46,7 @@ class _Figures(Collector):
         states = Counter[str](alarm.state for alarm in service.folder.records.standing_alarms())
         yield gauge("linewatch_ready", "Whether readings are being watched.", not service.unready)
         yield gauge("linewatch_sensors", "Sensors being watched.", len(sensors.names) - len(sensors.retired))
-        yield gauge("linewatch_fits_waiting", "Baselines that wait to be fitted.", service.workers.waiting)
+        yield gauge("linewatch_jobs_waiting", "Fits and forecasts not yet done.", service.workers.waiting)
         yield counter("linewatch_messages", "Messages received.", service.intake.messages)
         yield _by(counter, "readings", "Readings, by what became of them.", "verdict", service.core.verdicts)
         yield _by(counter, "rejected", "Messages refused.", "reason", service.intake.refusals.counts)
