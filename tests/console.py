@@ -38,6 +38,7 @@ class Site:
                 "storage": {"path": str(folder)},
                 "http": {"listen": "127.0.0.1:0", "tokens": tokens},
                 "sensors": [{"topic": "#"}],
+                "assets": [{"name": HOSTILE[0]}],
             }
         )
         self.service = Service(lambda: settings)
@@ -117,4 +118,4 @@ def watched_page(browser, **options):
         page.on("pageerror", lambda error: page.errors.append(str(error)))
         page.on("request", lambda request: page.requested.append(request.url))
         yield page
-        assert page.errors == []
+        assert not page.errors, page.errors

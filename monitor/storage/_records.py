@@ -76,6 +76,9 @@ class Records:
         """Those announced since `start`, by the service's clock."""
         return self._all(Alarm, "alarms WHERE announced >= ? ORDER BY announced, raised", start)
 
+    def count_alarms_since(self, start: int) -> int:
+        return int(self._database.read("SELECT count(*) FROM alarms WHERE announced >= ?", start)[0][0])
+
     def past_alarms(self, words: Sequence[str], offset: int, limit: int) -> tuple[list[Alarm], int]:
         """Newest first, and their number. Here and below, the sensor's name holds all of `words`."""
         source = f"alarms WHERE {_holding(words)}"

@@ -10,14 +10,25 @@ from starlette.exceptions import HTTPException
 from monitor.errors import InputError, SinkError
 from monitor.service import Service
 from monitor.service._core import Halted
-from monitor.web.api import _alarms, _events, _figures, _overview, _proposals, _sensor, _series, _status
+from monitor.web.api import (
+    _alarms,
+    _events,
+    _figures,
+    _overview,
+    _proposals,
+    _reliability,
+    _sensor,
+    _series,
+    _status,
+)
 from monitor.web.api._plant import Plant
 from monitor.web.api._routes import PREFIX, openapi
 
 __all__ = ["add_api"]
 
 _SUBJECTS = [
-    module.routes for module in (_status, _overview, _sensor, _series, _alarms, _figures, _proposals, _events)
+    module.routes
+    for module in (_status, _overview, _sensor, _series, _alarms, _figures, _proposals, _events, _reliability)
 ]
 
 

@@ -19,12 +19,13 @@ from monitor.web.api._standing import HIDDEN, SHOWN
 routes = Routes("alarms")
 
 _LONGEST_SHELF = "30d"
-_View = Literal["standing", "shown", "unacknowledged", "hidden", "history"]
+_View = Literal["standing", "shown", "unacknowledged", "hidden", "flood", "history"]
 _STATES = {
     "standing": SHOWN + HIDDEN,
     "shown": SHOWN,
     "unacknowledged": ("unacknowledged", "returned"),
     "hidden": HIDDEN,
+    "flood": SHOWN,
 }
 
 
@@ -79,7 +80,7 @@ class Acknowledged(msgspec.Struct, frozen=True):
 def list_alarms(
     plant: ThePlant, words: Words, view: _View = "standing", offset: Offset = 0, limit: Limit = 100
 ) -> Page[AlarmRecord]:
-    """Standing alarms, worst first; or with `view=history` all that ever were, newest first."""
+    """Standing alarms, worst first. `flood` gives the present flood's as they came, and `history` all."""
     if view == "history":
         alarms, total = plant.records.past_alarms(words, offset, limit)
         return Page([*map(record, alarms)], total)
@@ -132,4 +133,8 @@ def unshelve(plant: ThePlant, caller: TheCaller, id: str) -> None:
 def _standing(plant: Plant, view: str, words: list[str]) -> list[Alarm]:
     states = _STATES[view]
     alarms = [alarm for alarm in plant.standing.now().alarms if alarm.state in states]
+    if view == "flood":
+        first = flood.first if (flood := plant.service.core.engine.book.floods.flood) else None
+        alarms = [alarm for alarm in alarms if first and alarm.announced >= first.announced]
+        alarms.sort(key=lambda alarm: (first is None or alarm.id != first.id, alarm.announced, alarm.raised))
     return [alarm for alarm in alarms if holds(alarm.sensor, words)] if words else alarms

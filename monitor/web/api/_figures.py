@@ -48,11 +48,15 @@ def _began(plant: Plant) -> int:
 
 
 def _events_since(plant: Plant, start: int) -> tuple[list[AlarmEvent], int]:
-    events: list[AlarmEvent] = []
+    """The trail is in order of arrival, which is not that of time if the clock was ever set back."""
+    events, missing = list[AlarmEvent](), plant.records.count_alarms_since(start)
     for searched, (_, event) in enumerate(plant.records.trail()):
         if isinstance(event, AlarmEvent):
-            if event.event == "raised" and (event.alarm.announced < start or searched > _MOST_EVENTS):
-                start = max(start, event.alarm.announced + 1)
-                break
+            if event.event == "raised":
+                within = event.alarm.announced >= start
+                if searched > _MOST_EVENTS or not (within or missing > 0):
+                    start = max(start, event.alarm.announced + 1)
+                    break
+                missing -= within
             events.append(event)
     return events[::-1], start

@@ -29,31 +29,34 @@ class _Reign(NamedTuple):
 def retrace(plant: Plant, name: str, sample: Sample) -> tuple[Records, float | None]:
     """Each reading's point, and the pause in seconds that counts as a gap."""
     with plant.engine() as engine:
-        settings = engine.sensors.settings(engine.sensors.find(name))
+        settings = engine.sensors.settings(sensor := engine.sensors.find(name))
+        tracks = engine.charts.modes[sensor]
+        tracers = {mode: Tracer(engine, track) for mode, track in tracks.items()}
+        learning = [mode for mode, track in tracks.items() if not engine.charts.tracks[track].limits]
     points, gap = uncharted(sample.time, sample.value), None
     if not len(points) or not settings.watch:
         return points, gap
     start, end = int(sample.time[0]), int(sample.time[-1])
-    reigns, modes = _reigns(plant, name), list(_modes(plant, name, settings, start, end))
-    tracers, mode_starts = {mode: Tracer(settings) for mode in reigns}, [time for time, _ in modes]
+    reigns, modes = _reigns(plant, name, learning), list(_modes(plant, name, settings, start, end))
+    mode_starts = [time for time, _ in modes]
     changes = [*mode_starts, *(reign.start for some in reigns.values() for reign in some)]
     cuts = np.unique([0, *np.searchsorted(sample.time, changes), len(points)]).tolist()
     previous = None
     for part in (slice(*pair) for pair in pairwise(cuts)):
         time, value = sample.time[part], sample.value[part]
         turn = bisect_right(mode_starts, int(time[0])) - 1
-        if (mode := modes[turn][1]) not in reigns:
+        if (mode := modes[turn][1]) is None or mode not in reigns.keys() & tracers:
             continue
-        _, limits, learning = next(one for one in reversed(reigns[mode]) if one.start <= time[0])
+        _, limits, baseline = next(one for one in reversed(reigns[mode]) if one.start <= time[0])
         if limits:
             if turn != previous:
-                tracers[mode].interrupt(limits)
-            points[part] = (tracers[mode].prime if learning else tracers[mode].trace)(limits, time, value)
+                tracers[mode].interrupt()
+            points[part] = (tracers[mode].prime if baseline else tracers[mode].trace)(limits, time, value)
             gap, previous = limits.gap, turn
     return points, gap
 
 
-def _reigns(plant: Plant, name: str) -> dict[str, list[_Reign]]:
+def _reigns(plant: Plant, name: str, learning: list[str]) -> dict[str, list[_Reign]]:
     """By mode. A sensor's first limits, and those after a relearn, hold from the end of their baseline."""
     found: dict[str, list[_Reign]] = {}
     epochs: dict[str, tuple[int, int]] = {}
@@ -69,10 +72,7 @@ def _reigns(plant: Plant, name: str) -> dict[str, list[_Reign]]:
                 start = int(baseline.time[-1]) + 1 if learned else int(baseline.time[0])
         reigns.append(_Reign(start, version.limits))
         epochs[version.mode] = version.epoch, version.time
-    with plant.engine() as engine:
-        tracks = engine.charts.modes[engine.sensors.find(name)]
-        learning = [mode for mode in found if not engine.charts.tracks[tracks[mode]].limits]
-    for mode in learning:
+    for mode in found.keys() & learning:
         found[mode] += [_Reign(time, None) for time in relearns if time > epochs[mode][1]]
     return found
 

@@ -54,7 +54,10 @@ Limit = Annotated[int, Query(ge=1, le=500)]
 
 
 class Routes:
-    """A handler's return type is its reply's schema, and its docstring the description."""
+    """A handler's return type is its reply's schema, and its docstring the description.
+
+    One that gives a file returns a `Response`, and its path ends in the file's type, as `.csv`.
+    """
 
     def __init__(self, subject: str) -> None:
         self.router = APIRouter(prefix=PREFIX, tags=[subject])
@@ -93,9 +96,12 @@ def openapi(app: FastAPI, subjects: Iterable[Routes]) -> dict[str, Any]:
     contents = {
         name: {"application/json": {"schema": one}} for name, one in zip(records, schemas, strict=True)
     }
-    for operation in (one for path in document["paths"].values() for one in path.values()):
+    for path, operation in ((path, one) for path, some in document["paths"].items() for one in some.values()):
         name = operation["operationId"]
-        answer = {"description": "The answer.", "content": contents.get(name, {"text/csv": {}})}
+        answer = {
+            "description": "The answer.",
+            "content": contents.get(name, {f"text/{path.rpartition('.')[2]}": {}}),
+        }
         operation["responses"] = {
             **({"200": answer} if replies[name] else {"204": {"description": "Done, and on the disk."}}),
             "default": {"description": "Refused.", "content": {"application/json": {"schema": error}}},

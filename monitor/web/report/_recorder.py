@@ -48,7 +48,7 @@ class Recorder:
         if index == PAUSED or not (limits := self._engine.charts.tracks[index].limits):
             return uncharted(time, value)
         if sensor not in self._tracers:
-            self._tracers[sensor] = Tracer(self._engine.sensors.settings(sensor))
+            self._tracers[sensor] = Tracer(self._engine, index)
         tracer = self._tracers[sensor]
         if (end := self._baseline_ends.pop(sensor, None)) is None:
             return tracer.trace(limits, time, value)

@@ -53,7 +53,7 @@ class Report:
         run, alarms, raised = self._run, self._run.alarms, defaultdict[str, list[Alarm]](list)
         for one in alarms:
             raised[one.alarm.sensor].append(one.alarm)
-        sensors = [summarise(run.engine, sensor) for sensor in run.sensors]
+        sensors = [summarise(run.engine, sensor) for sensor in (*run.sensors, *run.groups)]
         sensors.sort(key=lambda one: (-one.in_alarm / max(1, one.monitored), -len(raised[one.name])))
         charted = sensors[:_MOST_CHARTED]
         return {

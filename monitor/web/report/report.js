@@ -32,7 +32,7 @@ function around({ start, raised, cleared }, { traces: { time } }) {
 }
 
 function charts() {
-  const [{ name, unit, limits, problem }, chart] = [report.sensors[chosen], report.charts[chosen]];
+  const [{ name, unit, limits, problem, monitored }, chart] = [report.sensors[chosen], report.charts[chosen]];
   const options = report.charts.map((_, place) => h("option", { value: place }, report.sensors[place].name));
   const choice = h(
     "select",
@@ -49,7 +49,7 @@ function charts() {
     unit,
     range,
   };
-  const remarks = limits ? limits.warnings : [problem ?? "It was not charted."];
+  const remarks = limits?.warnings ?? (monitored ? [] : [problem ?? "It was not charted."]);
   return h(
     "section",
     null,

@@ -10,11 +10,12 @@ import audit from "./pages/audit.js";
 import figures from "./pages/figures.js";
 import overview from "./pages/overview.js";
 import proposals from "./pages/proposals.js";
+import reliability from "./pages/reliability.js";
 import sensor from "./pages/sensor.js";
 import system from "./pages/system.js";
 import { address, here, refresh } from "./place.js";
 
-const MENU = { "": overview, alarms, figures, proposals, audit, system };
+const MENU = { "": overview, alarms, figures, proposals, reliability, audit, system };
 const PAGES = new Map(Object.entries({ ...MENU, sensor }));
 const THEMES = ["auto", "light", "dark"];
 const [top, banners, main] = ["#top", "#banners", "main"].map((selector) => document.querySelector(selector));
@@ -110,7 +111,8 @@ function warnings() {
         `Alarm flood: ${plural(status.flood.count, "alarm")} so far.`,
         "The first was ",
         source(status.flood.first),
-        ` at ${moment(status.flood.first.raised)}: ${status.flood.first.message}`,
+        ` at ${moment(status.flood.first.raised)}: ${status.flood.first.message} `,
+        h("a", { href: address("alarms", { view: "flood" }) }, "See them in order."),
       ),
     pageProblem &&
       pageProblem.status !== 401 &&

@@ -13,10 +13,13 @@ function colour(name) {
 /** Each line is [label, column, colour, dash]. The first two of a `filled` chart are a least and a most. */
 function layouts({ traces, unit, sigma, low, high, subgroup }) {
   const level = (value) => traces.time.map(() => value);
-  const bounds = (above, below = negated(above)) => [
-    ["limit", above, "limit", [5, 4]],
-    [null, below, "limit", [5, 4]],
-  ];
+  const bounds = (above, below = negated(above)) => {
+    const look = new Set(above).size > 20 ? ["faint"] : ["limit", [5, 4]]; // dashes would smudge a moving limit
+    return [
+      ["limit", above, ...look],
+      [null, below, ...look],
+    ];
+  };
   return [
     {
       title: `${subgroup > 1 ? `Mean of ${subgroup} readings` : "Reading"}${unit ? ` (${unit})` : ""}`,
@@ -156,7 +159,8 @@ class Charts extends HTMLElement {
 
   #draw() {
     if (!this.clientWidth) return;
-    const shape = (charts) => charts.map(({ title, lines }) => title + lines.length).join();
+    const shape = (charts) =>
+      charts.map(({ title, lines }) => title + lines.map(([, column, kind]) => kind + drawn(column))).join();
     const before = this.#layouts;
     this.#layouts = layouts(this.#data);
     if (!this.#plots.length || shape(before) !== shape(this.#layouts)) {
@@ -174,7 +178,9 @@ class Charts extends HTMLElement {
     const { clock } = this.#data;
     const last = place === this.#layouts.length - 1;
     const readout = h("span", { class: "readout" });
-    const keys = new Map(lines.filter(([label]) => label).map(([label, , kind]) => [label, kind]));
+    const keys = new Map(
+      lines.filter(([label, column]) => label && drawn(column)).map(([label, , kind]) => [label, kind]),
+    );
     const legend =
       place === 0 &&
       [...keys, ["alarm", "alarm"]].map(([label, kind]) => h("span", { class: `key ${kind}` }, label));

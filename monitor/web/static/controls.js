@@ -61,8 +61,9 @@ export function toast(text) {
 
 /** A button that does `work`, and tells its result or its failure. Read-only users see only `harmless` ones. */
 export function button(label, work, kind = "") {
-  const onclick = async ({ currentTarget }) => {
-    if (currentTarget.busy) return;
+  const onclick = async ({ currentTarget, detail: clicks }) => {
+    // Rows move when they are acted on, so the second half of a double click could hit another alarm.
+    if (currentTarget.busy || (clicks > 1 && kind !== "harmless")) return;
     currentTarget.busy = true;
     try {
       const result = await work();

@@ -40,7 +40,7 @@ export function moment(time, always = false) {
 export function baselineInWords(limits, unit, timed = true) {
   const { centre, sigma, low, high, autoregression, false_alarm_every: budget } = limits;
   const level = (value) => amount(value, sigma, unit);
-  const every = budget && `${count(Math.round(budget))} readings`;
+  const every = budget && `${count(Math.round(budget.toPrecision(3)))} readings`;
   const capability = Object.entries(limits.capability).map(
     ([name, value]) => `${words(name)} ${value.toFixed(2)}`,
   );

@@ -97,6 +97,17 @@ def test_long_lists_lose_and_repeat_nothing(site):
     assert site.get("/status")["flood"]["first"]["sensor"] == "a"
 
 
+def test_a_flood_is_listed_from_its_first_alarm_and_counted_though_the_clock_stepped_back(site):
+    names = [f"s{number}" for number in range(12)]
+    for name in ["before", *names]:
+        site.start += 10**9 * (1000 if name == "s0" else 1)
+        site.alarm(name, "low" if name == "s0" else "high")
+    assert [name for name, _ in states(site, view="flood")] == names
+    site.start -= 10**9 * 86_400 * 365
+    site.alarm("with the wrong clock")
+    assert site.get("/figures")["figures"]["alarms"] == 13
+
+
 def test_a_proposal_is_approved_only_as_it_was_seen(site):
     site.declare("a", baseline=100)
     site.feed("a", noise(300))
@@ -165,7 +176,7 @@ def test_replies_agree_with_the_openapi_document(site, busy):
         assert set(site.get("/alarms")["items"][0]) == set(AlarmRecord.__annotations__)
     document = site.get("/openapi.json")
     for path, methods in document["paths"].items():
-        if "get" in methods:
+        if "get" in methods and not path.endswith(".html"):  # a report needs failures to tell of
             reply = site.http.get(site.url + path, params={"name": "a"})
             [(kind, content)] = methods["get"]["responses"]["200"]["content"].items()
             assert (reply.status_code, reply.headers["content-type"].partition(";")[0]) == (200, kind), path

@@ -20,6 +20,7 @@ def test_every_page_shows_names_as_text_and_fits_a_phone(site, page):
         "alarms?view=hidden": "Alarms",
         "figures": "Alarm figures",
         "proposals": "Proposed limits",
+        "reliability": "Reliability",
         "audit": "Audit trail",
         "system": "System",
         f"sensor?{urlencode({'name': name})}": name,
@@ -54,6 +55,19 @@ def test_the_keyboard_is_enough_and_new_alarms_do_not_steal_the_focus(site, page
     with page.expect_download() as download:
         page.get_by_role("button", name="Export CSV").click()
     assert download.value.path().read_text("utf-8").count("\n") == 2
+
+
+def test_a_double_click_does_not_acknowledge_the_alarm_that_moves_up(site, page):
+    site.alarm("pump", "low")
+    site.alarm("oven", "high")
+    page.goto(f"{site.url}/#/alarms")
+    page.get_by_role("button", name="Acknowledge", exact=True).first.click()
+    expect(page.locator("tbody tr").first).to_contain_text("pump")
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    page.get_by_role("link", name="History").click()
+    expect(page.get_by_role("link", name="History")).to_have_attribute("aria-current", "true")
+    assert sum("/acknowledge" in url for url in page.requested) == 1
 
 
 def test_dragging_zooms_into_history_and_a_proposal_is_approved(site, page):

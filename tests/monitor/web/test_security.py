@@ -28,6 +28,7 @@ def every_change(site):
         ("/alarms/{id}/unshelve", third, {}),
         ("/proposals/approve", "", p | {"reason": "r"}),
         ("/proposals/reject", "", q | {"reason": "r"}),
+        ("/reliability/events", "", {"asset": HOSTILE[0], "event": "failure"}),
         ("/sensor/rollback", "", {"sensor": "p", "reason": "r"}),
         ("/sensor/out-of-service", "", {"sensor": "a", "reason": "r"}),
         ("/sensor/in-service", "", {"sensor": "a"}),

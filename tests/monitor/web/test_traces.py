@@ -15,9 +15,12 @@ def as_the_engine_saw(site, values):
     """Feeds readings one by one, and gives what the engine said of each."""
     said = []
     for value in values:
+        alarmed = site.core.engine.book.active("a", "out-of-control")
         site.feed("a", [value])
         fields = site.core.engine.charts.states(np.array([0]))
         said.append([fields[name][0] for name in ("ewma", "cusum_upper", "cusum_lower", "centre")])
+        if alarmed and not site.core.engine.book.active("a", "out-of-control"):
+            said[-1][:3] = redrawn(site, 1)[0, :3]  # the alarm's end has already reset the engine's own
     return said
 
 
@@ -34,7 +37,7 @@ def test_traces_are_what_the_engine_saw_across_new_limits_a_pause_and_a_relearn(
     def take(count, shift=0.0):
         return [next(values) + shift for _ in range(count)]
 
-    site.declare("a", baseline=150)
+    site.declare("a", baseline=150, validation=False)  # which would hold a step back for one reading
     site.feed("a", take(150))
     said = as_the_engine_saw(site, take(60) + take(30, 4) + take(60))
     site.propose("a")
@@ -54,6 +57,15 @@ def test_traces_are_what_the_engine_saw_across_new_limits_a_pause_and_a_relearn(
     series = site.get("/sensor/series", name="a", last="1d")
     assert series["traces"]["baseline"].count(1) == 300
     assert [one["kind"] for one in series["alarms"]] == ["out-of-control"]
+
+
+def test_a_spike_that_the_charts_never_saw_is_drawn_but_moves_no_statistic(site):
+    site.declare("a", baseline=150)
+    site.feed("a", noise(150))
+    said = as_the_engine_saw(site, [*noise(20, 1), 99, *noise(20, 2)])
+    assert said[20] == said[19]
+    np.testing.assert_allclose(redrawn(site, len(said)), said, atol=1e-3)
+    assert max(site.get("/sensor/series", name="a")["traces"]["max"]) == 99
 
 
 def test_each_mode_is_drawn_under_its_own_limits(site):

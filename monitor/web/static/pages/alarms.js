@@ -8,6 +8,7 @@ const SIZE = 100;
 const EMPTY = {
   shown: "No alarm needs attention.",
   hidden: "No alarm is shelved, suppressed or out of service.",
+  flood: "No alarm of a flood stands.",
   history: "No alarm has been raised.",
 };
 
@@ -37,6 +38,7 @@ export default {
     const views = [
       ["shown", ["Current ", quiet(count(unseen(status) + acknowledged))]],
       ["hidden", ["Shelved or hidden ", quiet(count(shelved + suppressed + off))]],
+      ...(status.flood || view === "flood" ? [["flood", "This flood"]] : []),
       ["history", "History"],
     ];
     return [

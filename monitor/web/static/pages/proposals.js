@@ -56,8 +56,7 @@ function card(proposal) {
     bar(
       h("h2", null, sensorLink(sensor, { start, end }), mode && ` in ${mode}`),
       h("span", { class: "fill" }),
-      approve,
-      reject,
+      h("span", null, approve, " ", reject),
     ),
     h(
       "p",
@@ -68,10 +67,9 @@ function card(proposal) {
           ` Another ${count(leftOut)} were left out: in alarm, out of service or in another mode.`,
       ),
     ),
-    [...objections, ...proposal.proposed.warnings].map((text) =>
-      h("p", { class: "banner medium" }, "⚠\ufe0e ", text),
-    ),
+    objections.map((text) => h("p", { class: "banner medium" }, "⚠\ufe0e ", text)),
     comparison(proposal),
+    proposal.proposed.warnings.map((text) => h("p", null, quiet(text))),
   );
 }
 

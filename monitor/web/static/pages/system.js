@@ -1,7 +1,7 @@
 import { get } from "../api.js";
 import { bar, time } from "../controls.js";
 import { h, panel, quiet, table, tiles } from "../dom.js";
-import { count, duration, words } from "../format.js";
+import { count, duration } from "../format.js";
 
 const sum = (counts) => Object.values(counts).reduce((total, number) => total + number, 0);
 const listed = (counts) =>
@@ -24,7 +24,7 @@ const SINKS = [
 const REJECTED = [
   ["Time", (one) => time(one.time), "tight bare"],
   ["Topic", (one) => one.topic, "name"],
-  ["Why", (one) => [h("div", null, h("b", null, words(one.reason))), one.detail], "wide"],
+  ["Why", (one) => [h("div", null, h("b", null, one.reason)), one.detail], "wide"],
   ["Payload", (one) => h("code", null, one.payload), "wide"],
 ];
 
