@@ -12,6 +12,7 @@ from monitor.cli import (
     alarms,
     backup,
     check,
+    cluster,
     design,
     discover,
     forecast,
@@ -46,6 +47,7 @@ app.command()(backup.backup)
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(limits.app, name="limits")
 app.add_typer(reliability.app, name="reliability")
+app.add_typer(cluster.app, name="cluster")
 
 
 def _show_version(wanted: bool) -> None:

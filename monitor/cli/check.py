@@ -19,16 +19,18 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Check the settings and try the connections. Exits with 2 for bad settings, 1 for a failed trial."""
-    from monitor.settings import load_settings
+    from monitor.settings import load_settings, split
 
     settings = load_settings(config)
     results = {
         "settings": (True, f"{config} is valid. It subscribes to {', '.join(settings.subscriptions)}.")
     }
+    for name, partition in split(settings).items():
+        results[f"partition {name}"] = True, f"subscribes to {', '.join(partition.subscriptions)}."
     trials = {"storage": _storage} | ({} if offline else {"mqtt": _mqtt})
-    for name, trial in (
-        trials | ({"influxdb": _influxdb} if settings.influxdb and not offline else {})
-    ).items():
+    if settings.influxdb and not offline:
+        trials["influxdb"] = _influxdb
+    for name, trial in trials.items():
         try:
             results[name] = True, trial(settings)
         except SinkError as error:

@@ -1,8 +1,9 @@
 """Commands' way to the data folder, whether or not the service is running."""
 
 import getpass
+import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from monitor.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.engine.inputs import Input
+    from monitor.reliability.stored import StoredAnalysis
     from monitor.settings import Settings
     from monitor.storage import DataFolder
 
@@ -21,12 +23,42 @@ def opened(config: Path, *, create: bool = False) -> Iterator[tuple["Settings", 
     from monitor.settings import load_settings
     from monitor.storage import DataFolder
 
-    settings = load_settings(config)
+    whole = load_settings(config)
+    settings = _partition(whole) if whole.cluster else whole
     if not create and not (settings.storage.path / "journal.db").exists():
         problem = "has no history yet. Start `linewatch run`, or load some with `linewatch import`."
         raise InputError(f"{settings.storage.path}: {problem}")
-    with DataFolder(settings.storage.path) as folder:
-        yield settings, folder
+    with ExitStack() as stack:
+        if whole.cluster:
+            from monitor.cluster import visiting
+
+            stack.enter_context(visiting(settings.storage.path))
+        yield settings, stack.enter_context(DataFolder(settings.storage.path))
+
+
+def _partition(settings: "Settings") -> "Settings":
+    from monitor.settings import split
+
+    partitions = split(settings)
+    if (name := os.environ.get("LINEWATCH_PARTITION", "")) not in partitions:
+        raise InputError(
+            f"This works on one partition. Set LINEWATCH_PARTITION to one of: {', '.join(partitions)}."
+        )
+    return partitions[name]
+
+
+def stored_analysis(config: Path) -> tuple["Settings", "StoredAnalysis"]:
+    """Of the assets' events in the data folder, or in those of all partitions."""
+    from monitor.reliability.stored import analyse_stored
+    from monitor.settings import load_settings
+
+    if (settings := load_settings(config)).cluster:
+        from monitor.cluster import connected
+
+        with connected(settings) as cluster:
+            return settings, cluster.reliability()
+    with opened(config, create=True) as (settings, folder):  # InfluxDB alone may hold the history
+        return settings, analyse_stored(folder, settings.assets, settings.reliability, settings.influxdb)
 
 
 def submit(folder: "DataFolder", inputs: Sequence["Input"]) -> None:

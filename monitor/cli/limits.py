@@ -2,6 +2,7 @@
 
 import time
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,11 +10,11 @@ import typer
 from monitor.cli.folder import opened, submit, user
 from monitor.cli.terminal import Config, Json, print_json, print_table, progress_bar, say
 from monitor.durations import format_time, parse_duration
-from monitor.errors import InputError
+from monitor.errors import InputError, SinkError
 
 if TYPE_CHECKING:
     from monitor.engine import Engine
-    from monitor.recalibration import Proposal
+    from monitor.recalibration import Proposal, Skipped
 
 app = typer.Typer(no_args_is_help=True, help="Show, approve and roll back limits, or relearn a sensor.")
 
@@ -32,13 +33,47 @@ def recalibrate(
     as_json: Json = False,
 ) -> None:
     """Refit limits to stored history, backtest them against those in force, and propose them."""
-    from monitor import recalibration
-    from monitor.sinks.history import open_history
+    from monitor.recalibration import Proposal, Skipped
+    from monitor.settings import load_settings
 
     try:
         span = None if window is None else parse_duration(window)
     except ValueError as error:
         raise InputError(f"--window: {error}") from None
+    if (settings := load_settings(config)).cluster:
+        from monitor.cluster import connected
+
+        with connected(settings) as cluster:
+            results, missing = cluster.recalibrate(sensor, span, user() if apply else None)
+    else:
+        results, missing = _recalibrate_here(config, sensor, span, apply), {}
+    proposals = [(one, applied) for one, applied in results if isinstance(one, Proposal)]
+    skipped = [one for one, _ in results if isinstance(one, Skipped)]
+    if not proposals and not missing:
+        causes = [f"{_label(one.sensor, one.mode)}: {one.problem}" for one in skipped[:20]]
+        raise InputError(
+            "\n".join([*(causes or ["No sensor learns its limits."]), "The limits in force stay."])
+        )
+    if as_json:
+        found = [one.summary() | {"applied": applied} for one, applied in proposals]
+        print_json({"proposals": found, "skipped": skipped})
+    elif proposals:
+        _print_proposals(proposals)
+        for one in skipped:
+            say(f"{_label(one.sensor, one.mode)}: {one.problem}")
+        if not all(applied for _, applied in proposals):
+            say(f"To put one in force: linewatch limits approve {config} SENSOR --why TEXT")
+    if missing:
+        raise SinkError("\n".join(f"Partition {name} was left out: {why}" for name, why in missing.items()))
+
+
+def _recalibrate_here(
+    config: Path, sensor: str, span: float | None, apply: bool
+) -> list[tuple["Proposal | Skipped", bool]]:
+    """Each result, and whether it was applied."""
+    from monitor import recalibration
+    from monitor.sinks.history import open_history
+
     with opened(config) as (settings, folder), progress_bar("Recalibrating") as show:
         engine, history, now = folder.journal.recover(), open_history(settings, folder), time.time_ns()
         cases = [case for one in _named(engine, sensor) for case in recalibration.cases(engine, one, folder)]
@@ -48,24 +83,12 @@ def recalibrate(
             show(len(results) / len(cases))
         history.close()
         proposals = [one for one in results if isinstance(one, recalibration.Proposal)]
-        skipped = [one for one in results if isinstance(one, recalibration.Skipped)]
-        if not proposals:
-            causes = [f"{_label(one.sensor, one.mode)}: {one.problem}" for one in skipped[:20]]
-            raise InputError(
-                "\n".join([*(causes or ["No sensor learns its limits."]), "The limits in force stay."])
-            )
         folder.records.propose(proposals)
         passed = [one for one in proposals if apply and not one.objections]
         submit(folder, [recalibration.approval(engine, one, now, user(), "Recalibrated.") for one in passed])
-    if as_json:
-        found = [one.summary() | {"applied": apply and not one.objections} for one in proposals]
-        print_json({"proposals": found, "skipped": skipped})
-        return
-    _print_proposals(proposals, "applied" if apply else "proposed")
-    for one in skipped:
-        say(f"{_label(one.sensor, one.mode)}: {one.problem}")
-    if len(passed) < len(proposals):
-        say(f"To put one in force: linewatch limits approve {config} SENSOR --why TEXT")
+    return [
+        (one, apply and isinstance(one, recalibration.Proposal) and not one.objections) for one in results
+    ]
 
 
 @app.command()
@@ -101,7 +124,7 @@ def show(config: Config, sensor: _Sensor = "*", as_json: Json = False) -> None:
     )
     if proposals:
         say()
-        _print_proposals(proposals, "proposed")
+        _print_proposals([(one, False) for one in proposals])
 
 
 @app.command()
@@ -181,7 +204,9 @@ def _label(sensor: str, mode: str) -> str:
     return f"{sensor} ({mode})" if mode else sensor
 
 
-def _print_proposals(proposals: list["Proposal"], passed: str) -> None:
+def _print_proposals(proposals: list[tuple["Proposal", bool]]) -> None:
+    """Each with whether it was applied."""
+
     def change(old: object, new: object, form: str) -> str:
         return f"{new:{form}}" if old is None else f"{old:{form}} → {new:{form}}"
 
@@ -198,6 +223,7 @@ def _print_proposals(proposals: list["Proposal"], passed: str) -> None:
                 change(one.old and one.old.alarms, one.new.alarms, ","),
                 f"held back: {' '.join(one.objections)}" if one.objections else passed,
             )
-            for one in proposals
+            for one, applied in proposals
+            for passed in ["applied" if applied else "proposed"]
         ),
     )

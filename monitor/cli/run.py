@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.terminal import Config, start_log
+from monitor.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.service import Service
@@ -21,7 +22,8 @@ def run(config: Config) -> None:
     early = _hold_signals()
     from monitor.settings import load_settings
 
-    load_settings(config)  # so that a mistake shows before the slow imports
+    if load_settings(config).cluster:  # read now, so that a mistake shows before the slow imports
+        raise InputError(f"{config}: has a [cluster]. Start it with `linewatch cluster up`.")
     from monitor.service import Service
 
     start_log(logging.StreamHandler(), "%(asctime)s %(levelname)s %(message)s")

@@ -4,14 +4,16 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, TypeVar
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from monitor.settings._assets import Assets, ReliabilitySettings
+from monitor.settings._cluster import ClusterSettings
 from monitor.settings._connections import InfluxSettings, MqttSettings, StorageSettings
 from monitor.settings._groups import GroupSettings, clash
 from monitor.settings._http import HttpSettings
 from monitor.settings._notify import Routes
 from monitor.settings._payload import PayloadSettings
+from monitor.settings._placement import check_placement
 from monitor.settings._sensor import SensorSettings, WholeSensorSettings
 from monitor.settings._table import Duration, Table
 from monitor.settings._topics import TopicFilter, matches, narrowness, without_overlap
@@ -51,6 +53,7 @@ class Settings(Table):
     reliability: ReliabilitySettings = ReliabilitySettings()
     defaults: Defaults = Defaults()
     sensors: tuple[SensorTable, ...] = Field(min_length=1)
+    cluster: ClusterSettings | None = None
 
     @field_validator("groups")
     @classmethod
@@ -58,6 +61,13 @@ class Settings(Table):
         if problem := clash(groups):
             raise ValueError(problem)
         return groups
+
+    @field_validator("cluster")
+    @classmethod
+    def _placed(cls, cluster: ClusterSettings | None, info: ValidationInfo) -> ClusterSettings | None:
+        if cluster and {"sensors", "groups", "assets", "defaults"} <= info.data.keys():
+            check_placement(cls.model_construct(**info.data), cluster)
+        return cluster
 
     @cached_property
     def _widest_first(self) -> list[SensorTable]:

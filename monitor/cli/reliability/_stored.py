@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import file_options
-from monitor.cli.folder import opened, user
+from monitor.cli.folder import opened, stored_analysis, user
 from monitor.cli.reliability import _flags as flags
 from monitor.cli.reliability._output import print_json, print_table, print_words
 from monitor.cli.terminal import Config
@@ -19,10 +19,7 @@ _MOST_PROBLEMS = 20
 
 
 def analyse(config: Path, *, publish: bool = False) -> "StoredAnalysis":
-    from monitor.reliability.stored import analyse_stored
-
-    with opened(config, create=True) as (settings, folder):  # InfluxDB alone may hold the history
-        result = analyse_stored(folder, settings.assets, settings.reliability, settings.influxdb)
+    settings, result = stored_analysis(config)
     return result.published(settings.influxdb) if publish else result
 
 

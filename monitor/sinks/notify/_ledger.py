@@ -94,7 +94,7 @@ def wants(route: NotifySettings, alarm: Alarm) -> bool:
     if PRIORITIES.index(alarm.priority) < PRIORITIES.index(route.min_priority):
         return False
     if alarm.kind == "service":  # news of a route's own failure could only reach it too late
-        return route.service_alarms and alarm.sensor != sink_name(route)
+        return route.service_alarms and alarm.sensor.rpartition("/")[2] != sink_name(route)
     return any(fnmatchcase(alarm.sensor, pattern.replace("[", "[[]")) for pattern in route.sensors)
 
 

@@ -1,0 +1,82 @@
+"""One console and API for all partitions. It holds no state of theirs, and no alarm depends on it."""
+
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from monitor import web
+from monitor.cluster._asking import Refused, passed_on
+from monitor.cluster._cluster import Cluster, describe
+from monitor.cluster._lookout import Lookout
+from monitor.cluster._routes import router
+from monitor.errors import InputError, SinkError
+from monitor.web._guard import Guard
+from monitor.web._health import _verdict
+from monitor.web.api import _refuse
+
+
+@contextmanager
+def gateway(cluster: Cluster, lookout: Lookout) -> Iterator[str]:
+    """Answers within the block. Gives the address."""
+    http = cluster.settings.http
+    host, port = http.address
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (")[0]
+        raise InputError(f"Cannot listen on {http.listen}: {cause}. Choose another port.") from None
+    config = uvicorn.Config(
+        _make_app(cluster, lookout),
+        log_config=None,
+        log_level="error",
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        http="h11",
+        ws="none",
+        lifespan="off",
+        timeout_graceful_shutdown=2,
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+    thread.start()
+    try:
+        yield f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+    finally:
+        server.should_exit = True
+        thread.join(5)
+
+
+def _make_app(cluster: Cluster, lookout: Lookout) -> FastAPI:
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.cluster, app.state.lookout = cluster, lookout
+    app.state.reporting, app.state.reports, app.state.report = threading.Lock(), None, None
+
+    @app.get("/healthz")
+    async def healthz() -> Response:
+        return _verdict(None)  # restarting the gateway mends no partition
+
+    @app.get("/readyz")
+    async def readyz() -> Response:
+        return _verdict(describe({name: one.problem for name, one in lookout.health.items() if one.problem}))
+
+    @app.exception_handler(Refused)
+    async def pass_on(_: Request, refusal: Refused) -> Response:
+        return passed_on(refusal.reply)
+
+    for kind in (HTTPException, RequestValidationError, InputError, SinkError):
+        app.add_exception_handler(kind, _refuse)
+    app.include_router(router)
+    app.mount("/", StaticFiles(directory=Path(web.__file__).with_name("static"), html=True))
+    app.add_middleware(Guard, settings=cluster.settings.http)
+    return app
