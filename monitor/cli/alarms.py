@@ -182,7 +182,7 @@ def _ask(url: str, path: str, query: Mapping[str, object] = {}, body: object = N
                 **({"Authorization": f"Bearer {token}"} if token else {}),
             },
             retries=False,
-            timeout=60,
+            timeout=120,
         )
         found = None if reply.status == 204 else msgspec.json.decode(reply.data, type=dict)
     except UnicodeEncodeError:

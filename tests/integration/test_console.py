@@ -20,7 +20,7 @@ def test_the_demos_drift_appears_and_is_acknowledged_and_shelved(tmp_path):
             url = wait_for(lambda: re.search(r"console is at (\S+)\n", log.read_text()), "the address")[1]
             page.goto(url)
             first = page.locator("tbody tr").first
-            expect(first).to_contain_text(re.compile("plating/coating.*High"), timeout=120_000)
+            expect(first).to_contain_text(re.compile("plating/coating.*High"), timeout=240_000)
             first.get_by_role("link").click()
             expect(page.locator("canvas")).to_have_count(3)
             expect(page.get_by_text(re.compile(r"It normally reads (19\.9|20\.0)"))).to_be_visible()

@@ -15,7 +15,7 @@ export const token = {
 export const query = (parameters) =>
   new URLSearchParams(Object.entries(parameters ?? {}).filter(([, value]) => value != null && value !== ""));
 
-async function ask(path, parameters, body, patience = 30_000) {
+async function ask(path, parameters, body, patience = 120_000) {
   const headers = { ...(token.get() && { Authorization: `Bearer ${token.get()}` }) };
   const sent = body && {
     method: "POST",

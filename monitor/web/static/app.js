@@ -20,7 +20,7 @@ const PAGES = new Map(Object.entries({ ...MENU, sensor }));
 const THEMES = ["auto", "light", "dark"];
 const [top, banners, main] = ["#top", "#banners", "main"].map((selector) => document.querySelector(selector));
 
-let status, statusProblem, pageProblem, shownPage, data;
+let status, statusProblem, pageProblem, shownPage, data, loadingSince;
 
 /** Runs `work` now, on each refresh and `every()` ms, though less often if it is slow. Only the newest run shows. */
 function keep(every, work, finish) {
@@ -114,6 +114,13 @@ function warnings() {
         ` at ${moment(status.flood.first.raised)}: ${status.flood.first.message} `,
         h("a", { href: address("alarms", { view: "flood" }) }, "See them in order."),
       ),
+    loadingSince != null &&
+      performance.now() - loadingSince > 8000 &&
+      banner(
+        "medium",
+        "This page is waiting for the service.",
+        "The Alarms page stays up to date meanwhile.",
+      ),
     pageProblem &&
       pageProblem.status !== 401 &&
       banner("medium", pageProblem.message, data && "This page is out of date."),
@@ -151,8 +158,12 @@ keep(
 );
 keep(
   () => current().every ?? 2000,
-  () => current().load(here().parameters),
+  () => {
+    loadingSince ??= performance.now();
+    return current().load(here().parameters);
+  },
   (result, error) => {
+    loadingSince = null;
     if (shownPage !== identity()) scrollTo(0, 0);
     [data, pageProblem, shownPage] = [result ?? (shownPage === identity() ? data : null), error, identity()];
   },

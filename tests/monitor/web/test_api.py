@@ -1,6 +1,7 @@
 import json
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import jsonschema
 import pytest
@@ -11,6 +12,7 @@ from monitor.errors import SinkError
 from monitor.web.api import _overview
 from monitor.web.api._alarms import AlarmRecord
 from tests.console import noise
+from tests.servers import wait_for
 
 
 def states(site, **query):
@@ -137,6 +139,16 @@ def test_alarms_and_status_are_told_while_the_engine_is_stuck(site):
         assert site.get("/status")["problem"] == site.core.stuck
         assert states(site) == [("a", "unacknowledged")]
         assert site.post(f"/alarms/{alarm}/acknowledge", 503)["error"] == site.core.stuck
+
+
+def test_requests_wait_for_a_busy_engine_but_never_crowd_out_the_alarms(site):
+    site.alarm("a")
+    with ThreadPoolExecutor(45) as pool:
+        with site.core.lock:
+            replies = [pool.submit(site.http.get, "/sensors") for _ in range(45)]
+            wait_for(lambda: sum(reply.done() for reply in replies) == 25, "the refusals")
+            assert states(site) == [("a", "unacknowledged")]
+        assert sorted(reply.result().status_code for reply in replies) == [200] * 20 + [503] * 25
 
 
 def test_a_history_that_is_down_is_named(site, monkeypatch):
