@@ -4,10 +4,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile with Numba on first use, keep the result on disk, and let other threads run meanwhile."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """For a part that only kernels call. It compiles much sooner, since it needs no way in from Python."""
+    return register_jitable(**_OPTIONS)(function)

@@ -77,3 +77,10 @@ def outliers(values: Floats, least_scale: float) -> np.ndarray[tuple[int], np.dt
         top[bands[0]] if len(bands) and scale else np.inf
     )
     return marked
+
+
+def moving_average(values: Floats, weight: float) -> Floats:
+    """The EWMA after each value, starting from zero."""
+    from scipy.signal import lfilter  # takes a second, which the service's start need not wait for
+
+    return np.asarray(lfilter([weight], [1, weight - 1], values))

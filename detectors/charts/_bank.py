@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.charts._cusum import cusum_signal, cusum_step
 from detectors.charts._ewma import ewma_step
 from detectors.charts._rules import WINDOW, rules_step
@@ -105,7 +105,7 @@ def restart(track: Record) -> None:
     track["wary"] = track["patience"] = 0
 
 
-@kernel
+@inner
 def _clear(track: Record) -> None:
     """Set the statistics to zero, as the charts' design assumes after each alarm."""
     track["ewma"] = track["upper"] = track["lower"] = 0.0
@@ -114,7 +114,7 @@ def _clear(track: Record) -> None:
         track["recent"][i] = math.nan
 
 
-@kernel
+@inner
 def _chart(track: Record, time: int, x: float, signals: int, trace: Record) -> int:
     if time - track["last_time"] > track["gap"]:
         track["known"] = 0  # readings from before a gap say little about this one
@@ -164,7 +164,7 @@ def _chart(track: Record, time: int, x: float, signals: int, trace: Record) -> i
     return _merge(track, time, x, signals)
 
 
-@kernel
+@inner
 def _predict_and_remember(track: Record, x: float) -> float:
     """What the model expected of this point; NaN until it has seen enough points in a row."""
     expected: float = track["centre"]
@@ -178,7 +178,7 @@ def _predict_and_remember(track: Record, x: float) -> float:
     return expected if track["known"] > track["order"] else math.nan
 
 
-@kernel
+@inner
 def _score(track: Record, residual: float) -> float:
     """Interpolate in the track's map, which makes in-control residuals standard normal."""
     residuals, scores = track["residuals"], track["scores"]
@@ -191,13 +191,13 @@ def _score(track: Record, residual: float) -> float:
     return float(scores[i] + share * (scores[i + 1] - scores[i]))
 
 
-@kernel
+@inner
 def _sum_scale(track: Record) -> float:
     """The sums also tell when a disturbance began and ended, so they need a scale where CUSUM is off."""
     return float(track["cusum_limit"]) if track["cusum_limit"] < math.inf else 5.0
 
 
-@kernel
+@inner
 def _accumulate(track: Record, score: float) -> None:
     upper, lower = cusum_step(track["upper"], track["lower"], score, track["cusum_reference"])
     most = _WIND_UP * _sum_scale(track)
@@ -206,7 +206,7 @@ def _accumulate(track: Record, score: float) -> None:
     track["ewma"] = min(max(ewma_step(track["ewma"], score, track["ewma_weight"]), -most), most)
 
 
-@kernel
+@inner
 def _follow(run: Record, total_before: float, time: int, x: float, expected: float) -> None:
     if total_before == 0.0:
         run["since"], run["points"], run["total"], run["origin"] = time, 0, 0.0, expected
@@ -214,12 +214,12 @@ def _follow(run: Record, total_before: float, time: int, x: float, expected: flo
     run["total"] += x
 
 
-@kernel
+@inner
 def _estimate(track: Record, direction: int, start: int, shift: float) -> None:
     track["direction"], track["start"], track["shift"] = direction, start, shift
 
 
-@kernel
+@inner
 def _estimate_from_run(track: Record, direction: int, time: int, x: float) -> None:
     run = track["rising"] if direction > 0 else track["falling"]
     if run["points"] == 0:
@@ -231,7 +231,7 @@ def _estimate_from_run(track: Record, direction: int, time: int, x: float) -> No
         _estimate(track, direction, run["since"], x - run["origin"])
 
 
-@kernel
+@inner
 def _merge(track: Record, time: int, x: float, signals: int) -> int:
     """One disturbance lasts from the first signal of any chart until all of them are well inside."""
     # Run rules and the caller's detectors have no budget, so their recurring signals prove nothing.
@@ -257,7 +257,7 @@ def _merge(track: Record, time: int, x: float, signals: int) -> int:
     return change
 
 
-@kernel
+@inner
 def _is_patient(track: Record, signalled: bool) -> bool:
     """Whether it is too soon to end a disturbance, given the pauses that it has already made.
 
@@ -276,7 +276,7 @@ def _is_patient(track: Record, signalled: bool) -> bool:
     return bool(track["horizon"] - track["wary"] < track["patience"])
 
 
-@kernel
+@inner
 def _is_back(track: Record, x: float) -> bool:
     # Residuals of a correlated signal soon settle after a step that lasts, so the level has a say too.
     # It must come further back from a limit that it has crossed.

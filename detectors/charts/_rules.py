@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from detectors._arrays import Floats
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 
 RuleSet = Literal["none", "western-electric", "nelson"]
 RULE_SETS = {"none": 0, "western-electric": 1, "nelson": 2}
@@ -37,7 +37,7 @@ def rules_step(recent: Floats, score: float, rule_set: int) -> int:
     return side if _steps(recent, heading, -1, 13) or hugging or avoiding else 0
 
 
-@kernel
+@inner
 def _beyond(recent: Floats, side: int, zone: float, needed: int, among: int) -> bool:
     count = 0
     for i in range(among):
@@ -45,7 +45,7 @@ def _beyond(recent: Floats, side: int, zone: float, needed: int, among: int) -> 
     return count >= needed and bool(side * recent[0] > zone)
 
 
-@kernel
+@inner
 def _steps(recent: Floats, heading: int, turn: int, count: int) -> bool:
     """Whether the last `count` steps all kept their heading (turn 1) or all reversed it (turn −1)."""
     for i in range(count):
@@ -55,7 +55,7 @@ def _steps(recent: Floats, heading: int, turn: int, count: int) -> bool:
     return True
 
 
-@kernel
+@inner
 def _count_within(recent: Floats, among: int, inner: float, outer: float) -> int:
     count = 0
     for i in range(among):

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from detectors._arrays import Floats, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 
 Shape = Literal["linear", "exponential", "power"]
 SHAPES: tuple[Shape, ...] = ("linear", "exponential", "power")
@@ -47,7 +47,7 @@ def warp(f: Record, age: float) -> float:
     return float(f["span"] * (age / f["span"]) ** math.exp(f["curvature"]))
 
 
-@kernel
+@inner
 def predict(f: Record, age: float) -> None:
     """Move the state forward to `age`."""
     mean, covariance, size = f["mean"], f["covariance"], f["size"]
@@ -77,7 +77,7 @@ def predict(f: Record, age: float) -> None:
         covariance[last, last] += f["deviation"] * (1 - kept * kept)
 
 
-@kernel
+@inner
 def _mix(f: Record, i: int, a: float, b: float, c: float, d: float) -> None:
     """Multiply entries i and i + 1 of the state by the matrix [[a, b], [c, d]]."""
     m, p, k = f["mean"], f["covariance"], i + 1
@@ -104,7 +104,7 @@ def expect(f: Record) -> tuple[float, float]:
     return expected, variance
 
 
-@kernel
+@inner
 def correct(f: Record, value: float) -> tuple[float, float]:
     """Learn from a reading. Gives its squared error in variances, at most the gate's, and that variance."""
     mean, covariance, cross = f["mean"], f["covariance"], f["cross"]

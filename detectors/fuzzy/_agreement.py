@@ -6,10 +6,9 @@ from dataclasses import asdict, dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.signal import lfilter
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors.baseline._points import outliers, resolution
+from detectors.baseline._points import moving_average, outliers, resolution
 from detectors.fuzzy._group import GROUP, GROUP_CHANGE, LEAN_WEIGHT, MAX_CHANNELS, VALUE, VOTES, step_groups
 from detectors.fuzzy._profile import LEAST_READINGS, learn_profile
 from detectors.multivariate._rows import align
@@ -138,7 +137,7 @@ def _spreads(table: Floats, grains: Floats) -> tuple[Floats, Floats]:
     for a, b in zip(*np.triu_indices(size, 1), strict=True):
         gap = table[:, a] - table[:, b]
         gap = gap[~outliers(gap, max(grains[a], grains[b]))]
-        lean = lfilter([LEAN_WEIGHT], [1, LEAN_WEIGHT - 1], gap)
+        lean = moving_average(gap, LEAN_WEIGHT)
         pairs[:, a, b] = pairs[:, b, a] = np.mean(gap**2), np.mean(lean**2)
     sums = pairs.sum(axis=2)
     # The three-cornered hat: a difference's variance is the sum of two channels'. Two must share theirs.

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.charts._bank import BEGAN, ENDED, _fields
 from detectors.fuzzy._sensor import BIAS, DISAGREE, FROZEN, MISSING, NOISE, NOISE_WEIGHT, SPIKE, TOO_FEW
 from detectors.fuzzy._sets import high
@@ -94,7 +94,7 @@ def step_groups(
     return len(groups), row_count, change_count
 
 
-@kernel
+@inner
 def _validate(group: Record, out: Record, scratch: Floats) -> None:
     moved = _take(group)
     _follow(group, moved, scratch)
@@ -123,7 +123,7 @@ def _validate(group: Record, out: Record, scratch: Floats) -> None:
     out["confidence"] = 0.0 if math.isnan(out["value"]) else confidence
 
 
-@kernel
+@inner
 def _usual_lean(group: Record, ordered: Floats) -> float:
     """The median over the channels that make the value; NaN if they are too few to outvote one."""
     count = 0
@@ -133,7 +133,7 @@ def _usual_lean(group: Record, ordered: Floats) -> float:
     return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count > 2 else math.nan
 
 
-@kernel
+@inner
 def _insert(ordered: Floats, count: int, value: float) -> int:
     i = count
     while i and ordered[i - 1] > value:
@@ -143,7 +143,7 @@ def _insert(ordered: Floats, count: int, value: float) -> int:
     return count + 1
 
 
-@kernel
+@inner
 def _weight(group: Record, c: int, usual_lean: float) -> float:
     """A channel that strayed comes back slowly. One that spiked or was away is right when it agrees.
 
@@ -157,7 +157,7 @@ def _weight(group: Record, c: int, usual_lean: float) -> float:
     return float(share / group["noise"][c] ** 2)
 
 
-@kernel
+@inner
 def _take(group: Record) -> bool:
     """Set aside the channels that are missing, or stand still while another moves. Says whether any moved."""
     row, moved = group["row"], False
@@ -181,7 +181,7 @@ def _take(group: Record) -> bool:
     return moved
 
 
-@kernel
+@inner
 def _middle(group: Record, values: Floats, ordered: Floats, every: bool) -> tuple[float, float, int]:
     """The lower and upper median, and the count, of the channels not set aside or of `every` one present."""
     count = 0
@@ -192,7 +192,7 @@ def _middle(group: Record, values: Floats, ordered: Floats, every: bool) -> tupl
     return (ordered[(count - 1) // 2], ordered[count // 2], count) if count else (math.nan, math.nan, 0)
 
 
-@kernel
+@inner
 def _follow(group: Record, moved: bool, scratch: Floats) -> None:
     """Update each channel's history: its lean from the median, its scatter, and whether it jumped alone."""
     size, finding = group["row"]["size"], group["finding"]
@@ -221,7 +221,7 @@ def _follow(group: Record, moved: bool, scratch: Floats) -> None:
             finding[c] = NOISE
 
 
-@kernel
+@inner
 def _stretch(group: Record, lower: float, upper: float, motion: float) -> float:
     """By what factor the tolerances widen, where most channels say that the baseline is no guide.
 
@@ -237,7 +237,7 @@ def _stretch(group: Record, lower: float, upper: float, motion: float) -> float:
     return float(math.sqrt(max(1.0, lower / group["level"])) + upheaval + _GAIN_ERROR * beyond / tolerance)
 
 
-@kernel
+@inner
 def _agreement(group: Record, a: int, b: int) -> float:
     now = abs(group["x"][a] - group["x"][b]) / (group["tolerance"][a] + group["tolerance"][b])
     lean = abs(group["lean"][a] - group["lean"][b]) / (
@@ -246,7 +246,7 @@ def _agreement(group: Record, a: int, b: int) -> float:
     return 1.0 - high(max(now / group["stretch"], lean))
 
 
-@kernel
+@inner
 def _support(group: Record, seed: int) -> float:
     """The size of a cluster, with its members' history worth less than one more member."""
     support = 0.0
@@ -258,7 +258,7 @@ def _support(group: Record, seed: int) -> float:
     return support
 
 
-@kernel
+@inner
 def _cluster(group: Record) -> bool:
     """Set each channel's membership of the accepted cluster, and say whether that had no equal rival."""
     size, best, most, candidates, frozen = group["row"]["size"], -1, -1.0, 0, False
@@ -286,7 +286,7 @@ def _cluster(group: Record) -> bool:
     return decided
 
 
-@kernel
+@inner
 def _part(group: Record, seed: int, member: int) -> None:
     """An imprecise seed can agree with two channels that cannot both be right."""
     distance = _distance(group, seed, member)
@@ -295,12 +295,12 @@ def _part(group: Record, seed: int, member: int) -> None:
             group["membership"][member] = min(group["membership"][member], _agreement(group, member, other))
 
 
-@kernel
+@inner
 def _distance(group: Record, a: int, b: int) -> float:
     return float(abs(group["lean"][a] - group["lean"][b]) + LEAN_WEIGHT * abs(group["x"][a] - group["x"][b]))
 
 
-@kernel
+@inner
 def _update_trust(group: Record, decided: bool) -> None:
     for c in range(group["row"]["size"]):
         finding = group["finding"][c]
@@ -320,7 +320,7 @@ def _update_trust(group: Record, decided: bool) -> None:
             group["rejections"][c] = 0
 
 
-@kernel
+@inner
 def _report(group: Record, out: Record, changes: Records, count: int) -> int:
     size, trusted, cause = group["row"]["size"], 0, TOO_FEW
     for c in range(size):
@@ -342,7 +342,7 @@ def _report(group: Record, out: Record, changes: Records, count: int) -> int:
     return count
 
 
-@kernel
+@inner
 def _write(change: Record, out: Record, began: bool, channel: int, reason: int, trusted: int) -> None:
     change["position"], change["group"], change["time"] = out["position"], out["group"], out["time"]
     change["change"], change["channel"] = BEGAN if began else ENDED, channel

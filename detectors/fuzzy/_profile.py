@@ -74,7 +74,7 @@ class Profile:
         sensor["frozen_after"] = checks.frozen_after or self.frozen_after
         sensor["rest"] = math.nan if self.rest is None else self.rest
         sensor["lowest"], sensor["highest"], sensor["on_change"] = self.low, self.high, self.on_change
-        sensor["rules"] = len(rules)
+        sensor["rules"], sensor["fires_unprompted"] = len(rules), not all(rule.present for rule in rules)
         for i, rule in enumerate(rules):
             sensor["present"][i], sensor["absent"][i] = rule.present, rule.absent
             sensor["conclusions"][i] = rule.confidence

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 SYMPTOMS = ("quality", "frozen", "noise", "spike", "rate", "range")
 _CONFIDENCES = {"low": 0.0, "doubtful": 0.3, "medium": 0.6, "high": 1.0}
@@ -19,6 +20,7 @@ class Rule:
     confidence: float
 
 
+@lru_cache(maxsize=1024)
 def parse_rule(text: str) -> tuple[Rule, ...]:
     """One rule for each side of an "or", which binds less tightly than "and".
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.charts._bank import BEGAN, ENDED, _fields
 from detectors.fuzzy._rules import SYMPTOMS
 from detectors.fuzzy._sets import high
@@ -27,7 +27,7 @@ SENSOR = np.dtype(
     [
         *_fields("f8", "low high range_margin step_limit noise_limit frozen_after rest level interval"),
         *_fields("f8", "last last_step roughness activity burst doubt lowest highest"),
-        *_fields("i8", "on_change known last_time repeats moving held reason faulty rules"),
+        *_fields("i8", "on_change known last_time repeats moving held reason faulty rules fires_unprompted"),
         ("present", "u1", MAX_RULES),
         ("absent", "u1", MAX_RULES),
         ("conclusions", "f4", MAX_RULES),
@@ -65,7 +65,8 @@ def step_sensors(
     symptoms = np.zeros(_SYMPTOMS + 1)  # indexed by reason
     for i in range(len(sensors)):
         sensor, verdict, x = bank[sensors[i]], verdicts[i], values[i]
-        symptoms[:] = 0.0
+        for symptom in range(_SYMPTOMS + 1):
+            symptoms[symptom] = 0.0
         symptoms[QUALITY] = bad[i] or not math.isfinite(x)
         was_held, returned = sensor["held"] != 0, False
         if math.isfinite(x):
@@ -92,7 +93,7 @@ def step_sensors(
     return count
 
 
-@kernel
+@inner
 def _observe(sensor: Record, time: int, x: float, symptoms: Floats) -> bool:
     """Grade the symptoms, and say whether this reading undid the step before it."""
     beyond = max(sensor["low"] - x, x - sensor["high"])
@@ -125,7 +126,7 @@ def _observe(sensor: Record, time: int, x: float, symptoms: Floats) -> bool:
     return returned
 
 
-@kernel
+@inner
 def _frozen(sensor: Record, x: float, step: float, jumped: bool, elapsed: float) -> float:
     """A value may stand where the sensor rests, or at an extreme that it crept to, as an open valve does."""
     if step:
@@ -137,12 +138,17 @@ def _frozen(sensor: Record, x: float, step: float, jumped: bool, elapsed: float)
     return high(sensor["repeats"] / sensor["frozen_after"])
 
 
-@kernel
+@inner
 def _infer(sensor: Record, symptoms: Floats) -> tuple[float, int, bool]:
     """The confidence, its reason, and whether the reading may be charted, which only a "low" rule forbids.
 
     Each rule pulls the confidence down as far as it fires, and the lowest wins unless a rule vouches.
     """
+    total = 0.0
+    for symptom in range(_SYMPTOMS):
+        total += symptoms[symptom + 1]
+    if total == 0.0 and not sensor["fires_unprompted"]:
+        return 1.0, 0, True
     lowest, vouched, reason, rejection = 1.0, 0.0, 0, 0
     for rule in range(sensor["rules"]):
         present, absent = sensor["present"][rule], sensor["absent"][rule]
@@ -166,7 +172,7 @@ def _infer(sensor: Record, symptoms: Floats) -> tuple[float, int, bool]:
     return max(lowest, vouched), reason if vouched < 1.0 else 0, True
 
 
-@kernel
+@inner
 def _doubt(sensor: Record, reason: int) -> int:
     """A fault begins after a few rejections, and ends once good readings have outweighed them."""
     if reason:

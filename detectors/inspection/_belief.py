@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors._arrays import Floats
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.inspection._process import Process
 
 ROOM = 64  # for onsets
@@ -88,11 +88,12 @@ def observe(
         onsets[i, 1], onsets[i, 2] = math.exp(onsets[i, 1] - top), math.exp(onsets[i, 2] - top)
         faulty += onsets[i, 1] + onsets[i, 2]
     total = faulty + math.exp(healthy - top)
-    onsets[:used, 1:] /= total
+    for i in range(used):
+        onsets[i, 1], onsets[i, 2] = onsets[i, 1] / total, onsets[i, 2] / total
     return _merge(onsets, used, ROOM - _SLICES if drift else 1), faulty / total
 
 
-@kernel
+@inner
 def _merge(onsets: Floats, used: int, most: int) -> int:
     """Join the least likely neighbours until few enough remain. After a step, all onsets are alike."""
     while used > 1:

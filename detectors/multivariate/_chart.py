@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.charts._bank import BEGAN, ENDED, _fields
 from detectors.charts._ewma import ewma_step
 from detectors.multivariate._rows import MAX_WIDTH, ends_row, row_type
@@ -74,13 +74,13 @@ def step_charts(
     return count
 
 
-@kernel
+@inner
 def _is_absent(chart: Record, c: int) -> bool:
     row = chart["row"]
     return bool(math.isnan(row["values"][c]) or (row["skipped"][c] and not chart["holds"][c]))
 
 
-@kernel
+@inner
 def _project(chart: Record) -> bool:
     """Find the row's components and their prediction errors, if it has any reading."""
     size, components, errors = chart["row"]["size"], chart["components"], chart["errors"]
@@ -107,7 +107,7 @@ def _project(chart: Record) -> bool:
     return True
 
 
-@kernel
+@inner
 def _estimate_absent(chart: Record, absent: int) -> None:
     """Give the absent channels the values that make T² least: their expectation, given the others."""
     size = chart["row"]["size"]
@@ -138,7 +138,7 @@ def _estimate_absent(chart: Record, absent: int) -> None:
             found += 1
 
 
-@kernel
+@inner
 def _measure(chart: Record, score: Record) -> None:
     size, averages = chart["row"]["size"], chart["averages"]
     t2 = mewma = wandered = 0.0
@@ -163,7 +163,7 @@ def _measure(chart: Record, score: Record) -> None:
             averages[k] *= math.sqrt(_WIND_UP / score["mewma"])
 
 
-@kernel
+@inner
 def _signal(chart: Record, score: Record) -> None:
     worst = max(score["t2"], score["mewma"])
     chart["quiet"] = chart["quiet"] + 1 if worst < _RETURN else 0
@@ -183,7 +183,7 @@ def _signal(chart: Record, score: Record) -> None:
     chart["in_alarm"] += chart["alarmed"]
 
 
-@kernel
+@inner
 def _blame(chart: Record, deviations: Floats, gains: Floats, score: Record) -> None:
     """Rank channels by the share of the statistic that would go if that channel alone were corrected."""
     size, shares, contributors = chart["row"]["size"], score["shares"], score["contributors"]

@@ -7,13 +7,12 @@ from typing import Literal
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.signal import lfilter
 from scipy.special import chdtri
 
 from detectors._arrays import Floats, Integers, Record, Records
 from detectors.baseline._autoregression import fit_autoregression
 from detectors.baseline._learn import BUDGETS
-from detectors.baseline._points import learn_pace, outliers, resolution
+from detectors.baseline._points import learn_pace, moving_average, outliers, resolution
 from detectors.multivariate._chart import AVERAGE_SHARE, CHART, ORDER, SCORE, WEIGHT, step_charts
 from detectors.multivariate._rows import MAX_WIDTH, align
 
@@ -154,7 +153,7 @@ def _fit(table: Floats, names: tuple[str, ...]) -> Relations:
             coefficients[:, k] = np.linalg.lstsq(lagged[:, 1:], lagged[:, 0])[0]
         errors = lagged[:, 0] - lagged[:, 1:] @ coefficients[:, k]
         averaged = errors if wanders[-1] else component[known]
-        variance = np.mean(lfilter([WEIGHT], [1, WEIGHT - 1], averaged) ** 2)
+        variance = np.mean(moving_average(averaged, WEIGHT) ** 2)
         if not wanders[-1]:
             variance += _SLOW_MARGIN**2 * _slow_variance(averaged, errors, coefficients[:, k])
         error_sigma.append(math.sqrt(np.mean(errors**2) + floors[k]))

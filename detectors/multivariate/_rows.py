@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.charts._bank import _fields
 
 MAX_WIDTH = 64
@@ -33,7 +33,7 @@ def row_type(width: int) -> np.dtype[Any]:
     )
 
 
-@kernel
+@inner
 def ends_row(row: Record, arrived: bool, channel: int, time: int, value: float) -> bool:
     """Whether a row closed just before a reading `arrived`, or with it. Ask both, in that order.
 
@@ -48,7 +48,7 @@ def ends_row(row: Record, arrived: bool, channel: int, time: int, value: float) 
     return ends
 
 
-@kernel
+@inner
 def _add(row: Record, channel: int, time: int, value: float) -> bool:
     """Add a reading, and say whether the row is complete. One that is not finite counts as skipped."""
     if not row["arrivals"]:
@@ -66,7 +66,7 @@ def _add(row: Record, channel: int, time: int, value: float) -> bool:
     return bool(row["awaited"] == 0)
 
 
-@kernel
+@inner
 def _close(row: Record) -> None:
     for c in range(row["size"]):
         usual = row["usual_skip"][c]

@@ -22,7 +22,7 @@ from monitor.alarms._records import (
 from monitor.errors import InputError
 
 
-class AlarmBook(msgspec.Struct):
+class AlarmBook(msgspec.Struct, dict=True):
     """A sensor has at most one standing alarm of each kind. Every change is appended to `events`."""
 
     standing: dict[str, dict[Kind, Alarm]] = msgspec.field(default_factory=dict)
@@ -31,6 +31,9 @@ class AlarmBook(msgspec.Struct):
     floods: FloodWatch = msgspec.field(default_factory=FloodWatch)
     events: list[Event] = msgspec.field(default_factory=list)
     raised: dict[str, int] = msgspec.field(default_factory=dict)  # counts that keep ids apart
+
+    def __post_init__(self) -> None:
+        self._by_id = {alarm.id: alarm for alarm in self}
 
     def __iter__(self) -> Iterator[Alarm]:
         return (alarm for alarms in self.standing.values() for alarm in alarms.values())
@@ -72,6 +75,7 @@ class AlarmBook(msgspec.Struct):
             self._record(
                 replace(earlier, unseen=False, shelved_until=None, shelved_reason=None), "superseded", time
             )
+            self._by_id.pop(earlier.id, None)
         self._record(alarm, "raised", time, row=row)
 
     def clear(
@@ -160,9 +164,8 @@ class AlarmBook(msgspec.Struct):
         return [alarm for alarm in self.standing.get(sensor, {}).values() if alarm.cleared is None]
 
     def _find(self, name: str) -> Alarm:
-        for alarm in self:
-            if alarm.id == name:
-                return alarm
+        if name in self._by_id:
+            return self._by_id[name]
         raise InputError(f'No standing alarm has the id "{name}".')
 
     def _hidden(self, alarm: Alarm) -> State | None:
@@ -180,9 +183,9 @@ class AlarmBook(msgspec.Struct):
     def _record(self, alarm: Alarm, event: Transition, time: int, **details: Any) -> None:
         alarm = replace(alarm, state=self._state(alarm))
         alarms = self.standing.setdefault(alarm.sensor, {})
-        alarms[alarm.kind] = alarm
+        alarms[alarm.kind] = self._by_id[alarm.id] = alarm
         if alarm.state == "normal":
-            del alarms[alarm.kind]
+            del alarms[alarm.kind], self._by_id[alarm.id]
             if not alarms:
                 del self.standing[alarm.sensor]
         self.events.append(AlarmEvent(time, event, alarm, **details))

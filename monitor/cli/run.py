@@ -1,5 +1,6 @@
 """`linewatch run` and `linewatch demo`: the service."""
 
+import gc
 import logging
 import signal
 import sys
@@ -65,6 +66,8 @@ def _serve(service: "Service", early: list[int]) -> None:
     for held in early:
         signal.raise_signal(held)
     _log.info("The console is at %s", serve(service))
+    gc.freeze()
+    gc.set_threshold(100_000)  # a batch makes many tuples, and a collection walks every sensor
     service.run()
     if service.failure:
         _log.error("Stopped: %s", service.failure)

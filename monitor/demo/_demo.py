@@ -53,11 +53,12 @@ def demo_service(port: int | None, influxdb: str | None, deadline: float | None)
 
 
 def _publish(service: Service) -> None:
-    stopping = service.core.stopping
+    stopping, launched = service.core.stopping, time.time()
     while not service.subscriber.ready:
         if stopping.wait(0.05):
             return
     client, line, start = Dialler(service.settings.mqtt, "plating-line").connect(), Line(), time.time()
+    start = max(launched, start - 8)  # the line does not wait for a first start to compile its kernels
     client.on_message = lambda client, data, message: line.plan(_due(message.payload, start))
     client.subscribe(f"{service.settings.mqtt.prefix}/inspection/{LAB}")
     client.loop_start()

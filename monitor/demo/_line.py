@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 INTERVAL = 0.5  # seconds between readings
-PAST = 600  # readings from before the start, which the service learns from
+PAST = 500  # readings from before the start, which the service learns from
 LAB = "plating/lab/zinc"
 
 # Seconds into the story.
 _CYCLE = 360.0
 _BATH_WEAKENS, _BATH_REPLENISHED = 2.0, 150.0
 _PROBE_DRIFTS, _PROBE_FREEZES, _PROBE_MENDED = 20.0, 70.0, 130.0
-_BEARING_IS_NEW = -30.0
+_BEARING_IS_NEW = 0.0
 
 Message = tuple[str, dict[str, float | str]]
 

@@ -5,7 +5,9 @@ stream was cut into batches. So the live service, replay and recovery from a cra
 """
 
 from monitor.engine._charts import PAUSED
-from monitor.engine._engine import Engine, mode_key, warm_up
+from monitor.engine._engine import Engine, mode_key
 from monitor.engine._sensors import settings_text
+from monitor.engine._track import Track
+from monitor.engine._warm_up import optional_kernels, warm_up
 
-__all__ = ["PAUSED", "Engine", "mode_key", "settings_text", "warm_up"]
+__all__ = ["PAUSED", "Engine", "Track", "mode_key", "optional_kernels", "settings_text", "warm_up"]

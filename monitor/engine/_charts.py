@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import msgspec
 import numpy as np
 
 from detectors._arrays import Floats, Integers, Records
+from detectors._compiled import kernel
 from detectors.charts._bank import BEGAN, CHANGE, ENDED, MAX_ORDER, TRACE, TRACK, restart, step_bank
 from detectors.charts._rules import RULE_SETS
-from detectors.fuzzy._profile import Profile
 from monitor.alarms import Notice
 from monitor.durations import SECOND
 from monitor.engine._river import Witness
-from monitor.engine._rows import by_name, grouped, with_room
+from monitor.engine._rows import by_name, with_room
 from monitor.engine._sensors import Batch, Sensors
 from monitor.engine._track import HELD, Track, as_held, held_batch
-from monitor.engine._validation import Validation
+from monitor.engine._validation import Validation, profile_in_force
 from monitor.engine._wording import chart_finding
 from monitor.engine.fitting import FitLimits, checks_for, plan_for
 from monitor.engine.inputs import FitFailed, NewLimits
@@ -85,13 +84,12 @@ class Charts(msgspec.Struct, dict=True):
 
     def step(self, batch: Batch, output: Output) -> list[Signal]:
         """An infinite value stands for a reading that its device flagged bad."""
-        routes = self.routes[batch.sensor]
-        charted = (routes["track"] != PAUSED) & ((routes["from"] == 0) | (batch.arrival >= routes["from"]))
-        learning = charted & (routes["stage"] == _LEARNING)
-        if learning.any():
-            self._hold(batch[learning], routes["track"][learning], output)
-        watched = charted & ~learning
-        return self._watch(batch[watched], routes["track"][watched])
+        tracks, stages = np.empty(len(batch), np.int64), np.empty(len(batch), np.int8)
+        _look_up(self.routes, batch.sensor, batch.arrival, tracks, stages)
+        if (learning := stages == _LEARNING).any():
+            self._hold(batch[learning], tracks[learning], output)
+        watched = stages == _WATCHING
+        return self._watch(batch, tracks) if watched.all() else self._watch(batch[watched], tracks[watched])
 
     def states(self, sensors: Integers) -> dict[str, Floats]:
         """`low` and `high` are the limits for the next reading. Sums and averages are in σ."""
@@ -130,8 +128,8 @@ class Charts(msgspec.Struct, dict=True):
             if track.close_baseline(settings, early=True):
                 output.jobs += self._jobs(index)
 
-    def unfinished_jobs(self) -> list[FitLimits]:
-        return [job for index in range(len(self.tracks)) for job in self._jobs(index)]
+    def unfinished_jobs(self) -> Iterator[FitLimits]:
+        return (job for index in range(len(self.tracks)) for job in self._jobs(index))
 
     def set_limits(self, new: NewLimits, output: Output) -> list[Signal]:
         """Put limits in force. A track's first ones chart the readings that came while they were made."""
@@ -141,8 +139,8 @@ class Charts(msgspec.Struct, dict=True):
             return []
         sample = track.sample() if track.baseline_end else new.sample
         held, baseline_end = track.readings(), track.baseline_end
-        track.limits, track.held, track.baseline_end, track.problem = new.limits, bytearray(), 0, ""
-        track.version, track.profile = track.version + 1, new.profile or track.profile
+        track.learn(new.limits, new.profile)
+        track.version, track.held, track.baseline_end, track.problem = track.version + 1, bytearray(), 0, ""
         version = LimitVersion(
             new.sensor,
             new.mode,
@@ -212,10 +210,7 @@ class Charts(msgspec.Struct, dict=True):
         settings, stage = self._sensors.settings(track.sensor), _LEARNING
         if track.limits:
             track.limits.install(row)
-            checks, profile = checks_for(settings), track.profile or Profile()
-            if not self._sensors.topics[track.sensor]:  # a group's: what its channels agree on is the process
-                profile = replace(profile, on_change=True, noise_limit=math.inf)
-            self.validation.install(index, replace(profile, checks=checks) if checks else None)
+            self.validation.install(index, profile_in_force(self._sensors, track.sensor, track.profile))
             row["rule_set"] = RULE_SETS[settings.rules]
             row["on_delay"], row["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
             if tuple(witness.name for witness in track.witnesses) != settings.detectors:
@@ -242,10 +237,13 @@ class Charts(msgspec.Struct, dict=True):
         return [*self._chart(batch, np.full(1, index)), batch.signal(0, "sensor-fault", None)]
 
     def _hold(self, batch: Batch, tracks: Integers, output: Output) -> None:
-        held, flagged = as_held(batch), np.isinf(batch.value).any()
-        for index, places in grouped(tracks):
+        order, flagged = np.argsort(tracks, kind="stable"), np.isinf(batch.value).any()
+        held, start = memoryview(as_held(batch)[order].tobytes()), 0
+        indices, counts = np.unique(tracks, return_counts=True)
+        for index, end in zip(indices.tolist(), (counts.cumsum() * HELD.itemsize).tolist(), strict=True):
             track = self.tracks[index]
-            track.held += held[places].tobytes()
+            track.held += held[start:end]
+            start = end
             closed = track.close_baseline(self._sensors.settings(track.sensor))
             if flagged:
                 track.drop_flagged()
@@ -298,3 +296,13 @@ class Charts(msgspec.Struct, dict=True):
                 baseline = track.limits.baseline
                 score = float((batch.value[place] - baseline.centre) / (baseline.sigma or 1.0))
                 answers[place] = sum(witness.update(score) for witness in track.witnesses)
+
+
+@kernel
+def _look_up(
+    routes: Records, sensors: Records, arrivals: Integers, tracks: Integers, stages: Records
+) -> None:
+    for i in range(len(sensors)):
+        route = routes[sensors[i]]
+        charted = route["track"] != PAUSED and (not route["from"] or arrivals[i] >= route["from"])
+        tracks[i], stages[i] = route["track"], route["stage"] if charted else PAUSED

@@ -1,6 +1,6 @@
 """Inputs in, outputs out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import assert_never
 
@@ -55,9 +55,9 @@ class Engine(msgspec.Struct):
         """Whether a tick would do anything. One that would not need not be journalled."""
         return self.book.due(now) or len(self.sensors.overdue(now)) > 0 or bool(self.inspections.overdue(now))
 
-    def unfinished_jobs(self) -> list[Job]:
+    def unfinished_jobs(self) -> Iterator[Job]:
         """What was asked for and has not come back, as after a restart."""
-        return [job for detector in self._detectors for job in detector.unfinished_jobs()]
+        return (job for detector in self._detectors for job in detector.unfinished_jobs())
 
     def mode_of(self, sensor: int) -> ModeSource:
         settings = self.sensors.settings(sensor)
@@ -145,7 +145,7 @@ class Engine(msgspec.Struct):
         if self.inspections.schedules:
             signals += self.inspections.step(current, output)
         if self.groups.declared and flags is not None:
-            heard = replace(batch, value=np.where(missing, np.nan, batch.value))
+            heard = replace(batch, value=np.where(missing, np.nan, batch.value)) if missing.any() else batch
             signals += self._read_derived(
                 self.groups.step(heard[(verdicts == ACCEPTED) | flagged | missing], output), output
             )
@@ -301,13 +301,6 @@ class Engine(msgspec.Struct):
     def _end(self, sensor: int, kinds: Iterable[Kind], now: int, why: str) -> None:
         for kind in kinds:
             self.book.clear(self.sensors.names[sensor], kind, now, why=why)
-
-
-def warm_up() -> None:
-    """Load the kernels, or compile them, so that the first reading does not wait for that."""
-    time = np.zeros(1, np.int64)
-    reading = inputs.Readings(np.zeros(1, np.int32), time, np.zeros(1), np.zeros(1, np.uint8), time)
-    Engine().step([inputs.Declare(0, ["any"], ["any"], "{}"), reading])
 
 
 def mode_key(topic: str, field: str | None) -> str:

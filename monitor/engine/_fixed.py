@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from detectors._arrays import Record
-from detectors._compiled import kernel
+from detectors._compiled import inner
 from detectors.charts._shewhart import outside
 
 _SOON, _MOST_REPEATS = 100, 3  # readings, and alarms
@@ -19,7 +19,7 @@ FIXED = np.dtype(
 )
 
 
-@kernel
+@inner
 def fixed_step(fixed: Record, time: int, x: float) -> bool:
     """Whether `side` changed: 1 while in alarm above the limits, −1 below them, otherwise 0."""
     if not fixed["side"] and fixed["low"] == -math.inf and fixed["high"] == math.inf:
@@ -49,7 +49,7 @@ def fixed_step(fixed: Record, time: int, x: float) -> bool:
     return True
 
 
-@kernel
+@inner
 def _learn_noise(fixed: Record, x: float, beyond: int) -> None:
     if fixed["count"]:
         nearest = fixed["high"] if fixed["high"] - x < x - fixed["low"] else fixed["low"]
@@ -62,7 +62,7 @@ def _learn_noise(fixed: Record, x: float, beyond: int) -> None:
         fixed["usual"] += (x - fixed["usual"]) / min(fixed["inside"], 64)
 
 
-@kernel
+@inner
 def _is_back(fixed: Record, x: float) -> bool:
     """Without a deadband, sum how far inside the readings are beyond their noise, as a CUSUM would.
 

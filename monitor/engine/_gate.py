@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from monitor.durations import SECOND
 from monitor.engine._fixed import FIXED, fixed_step
 from monitor.engine.quality import BAD, RETAINED, UNTIMED
@@ -93,14 +93,14 @@ def admit(
     return count
 
 
-@kernel
+@inner
 def _note(notes: Records, count: int, position: int, what: int, detail: int, since: int) -> int:
     note = notes[count]
     note["position"], note["what"], note["detail"], note["since"] = position, what, detail, since
     return count + 1
 
 
-@kernel
+@inner
 def _seen_before(gate: Record, time: int, value: float, flags: int) -> bool:
     if not gate["count"]:
         return False
@@ -113,7 +113,7 @@ def _seen_before(gate: Record, time: int, value: float, flags: int) -> bool:
     return False
 
 
-@kernel
+@inner
 def _hear(gate: Record, arrival: int) -> None:
     pause = arrival - gate["heard"]
     # A sensor that reports on change earns a longer timeout by degrees. One that was down earns nothing.
@@ -131,7 +131,7 @@ def timeout(gate: Record) -> int:
     return int(max(_MINUTE, 5 * gate["longest_pause"])) if gate["count"] >= _PAUSES_TO_LEARN else 0
 
 
-@kernel
+@inner
 def _clock_went_back(gate: Record, time: int, arrival: int, flags: int) -> bool:
     if flags & RETAINED:
         return False
@@ -144,7 +144,7 @@ def _clock_went_back(gate: Record, time: int, arrival: int, flags: int) -> bool:
     return bool(gate["late"] > _STEP_BACK and arrival - gate["late_since"] >= _MINUTE)
 
 
-@kernel
+@inner
 def _rate(gate: Record, time: int, total: float) -> float:
     """Per second since the last total; NaN for the first one, and for the first after a reset."""
     if gate["count"] > 1 and time == gate["total_time"]:

@@ -44,6 +44,7 @@ class Groups(msgspec.Struct, dict=True):
 
     def attach(self, sensors: Sensors) -> None:
         self._sensors, self._members = sensors, np.zeros(0, _MEMBER)
+        self._is_member = np.zeros(0, bool)
         self._wanted: dict[str, list[tuple[int, int, int]]] = {}
         for group in self.declared:
             self._enlist(group)
@@ -73,6 +74,8 @@ class Groups(msgspec.Struct, dict=True):
     def join(self, sensor: int) -> None:
         """Put a sensor in the groups that name it."""
         self._members = with_room(self._members, len(self._sensors.names))
+        self._is_member = with_room(self._is_member, len(self._sensors.names))
+        self._is_member[sensor] = self._sensors.names[sensor] in self._wanted
         for kind, group, channel in self._wanted.get(self._sensors.names[sensor], ()):
             self._members["group"][sensor, kind], self._members["channel"][sensor, kind] = group + 1, channel
 
@@ -109,6 +112,7 @@ class Groups(msgspec.Struct, dict=True):
 
     def step(self, batch: Batch, output: Output) -> Derived:
         """A value that is not finite is a missing one."""
+        batch = batch[np.flatnonzero(self._is_member[batch.sensor])]
         derived, members = Derived(), self._members[batch.sensor]
         for kind in range(len(_KINDS)):
             inside = np.flatnonzero(members["group"][:, kind])
@@ -171,7 +175,9 @@ class Groups(msgspec.Struct, dict=True):
 
     def _as_held(self, batch: Batch, channels: Integers) -> Records:
         held = np.empty(len(batch), GROUP_HELD)
-        usable = np.isfinite(batch.value) & ~np.isin(batch.sensor, list(self.absent))
+        usable = np.isfinite(batch.value)
+        if self.absent:
+            usable &= ~np.isin(batch.sensor, list(self.absent))
         held["channel"], held["time"], held["row"] = channels, batch.time, batch.row
         held["value"] = np.where(usable, batch.value, math.nan)
         return held

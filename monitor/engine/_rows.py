@@ -28,7 +28,8 @@ def by_name(saved: Records, layout: np.dtype[np.void]) -> Records:
 
 def grouped(keys: Records) -> Iterator[tuple[int, Integers]]:
     """Each key with the positions that hold it, in their order."""
-    order = np.argsort(keys, kind="stable")
+    small = len(keys) > 1000 and 0 <= keys.min() <= keys.max() < 65_536  # which NumPy sorts by radix
+    order = np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")
     starts = [0, *(np.flatnonzero(np.diff(keys[order])) + 1).tolist()] if len(keys) else []
     for key, start, end in zip(keys[order[starts]].tolist(), starts, [*starts[1:], len(keys)], strict=False):
         yield key, order[start:end]

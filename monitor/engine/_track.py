@@ -1,5 +1,7 @@
 """One sensor in one mode: the readings that it learns from, and then its limits."""
 
+from functools import lru_cache
+
 import msgspec
 import numpy as np
 
@@ -13,7 +15,7 @@ from monitor.engine._sensors import Batch
 from monitor.engine.inputs import Sample
 from monitor.settings import LONGEST_BASELINE, SensorSettings
 
-HELD = np.dtype([("time", "<i8"), ("value", "<f8"), ("row", "<i8")])
+HELD = np.dtype([("time", "<i8"), ("value", "<f8"), ("row", "<i4")])
 _TO_LEARN_THE_RATE = 5
 
 
@@ -22,13 +24,25 @@ class Track(msgspec.Struct):
     mode: str
     epoch: int = 0
     version: int = 0
-    limits: Limits | None = None
-    profile: Profile | None = None
+    learned: bytes = b""  # its limits and profile, which packed take a fifth of the memory
     held: bytearray = msgspec.field(default_factory=bytearray)  # all readings until the limits arrive
     baseline_end: int = 0  # so many of them are the baseline; 0 while it fills
     problem: str = ""
     alarms: int = 0
     witnesses: list[Witness] = msgspec.field(default_factory=list)
+
+    @property
+    def limits(self) -> Limits | None:
+        return _unpack(self.learned)[0] if self.learned else None
+
+    @property
+    def profile(self) -> Profile:
+        return _unpack(self.learned)[1] if self.learned else Profile()
+
+    def learn(self, limits: Limits, profile: Profile | None) -> None:
+        self.learned = msgspec.msgpack.encode(
+            (limits, profile or self.profile), enc_hook=lambda one: one.item()
+        )
 
     @property
     def held_count(self) -> int:
@@ -79,6 +93,11 @@ class Track(msgspec.Struct):
         return int(np.frombuffer(self.held, HELD)["time"][place])
 
 
+@lru_cache(maxsize=1024)
+def _unpack(learned: bytes) -> tuple[Limits, Profile]:
+    return msgspec.msgpack.decode(learned, type=tuple[Limits, Profile])
+
+
 def as_held(batch: Batch) -> Records:
     held = np.empty(len(batch), HELD)
     held["time"], held["value"], held["row"] = batch.time, batch.value, batch.row
@@ -86,7 +105,7 @@ def as_held(batch: Batch) -> Records:
 
 
 def held_batch(held: Records, sensor: int) -> Batch:
-    time, value, row = (held[name].copy() for name in ("time", "value", "row"))
+    time, value, row = held["time"].copy(), held["value"].copy(), held["row"].astype(np.int64)
     return Batch(np.arange(len(held)), np.full(len(held), sensor, np.int32), time, value, time, row)
 
 

@@ -1,19 +1,21 @@
 """Is it the sensor? Each track's readings are judged before the charts see them."""
 
 import math
+from dataclasses import replace
 
 import msgspec
 import numpy as np
 
 from detectors._arrays import Floats, Integers, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.charts._bank import BEGAN, _fields
 from detectors.charts._shewhart import outside
 from detectors.fuzzy._profile import Profile
 from detectors.fuzzy._sensor import FAULT, REASONS, SENSOR, SPIKE, VERDICT, step_sensors
 from monitor.engine._rows import by_name, with_room
-from monitor.engine._sensors import Batch
+from monitor.engine._sensors import Batch, Sensors
 from monitor.engine._wording import fault_finding
+from monitor.engine.fitting import checks_for
 from monitor.engine.outputs import Signal
 
 # A track's last verdict, and the reading that it holds back until the next shows it a spike or a step.
@@ -25,6 +27,15 @@ _LAST = np.dtype(
     align=True,
 )
 _POINT = np.dtype([*_fields("i8", "place time row"), ("value", "f8")], align=True)
+
+
+def profile_in_force(sensors: Sensors, sensor: int, learned: Profile) -> Profile | None:
+    """What was learned, with what the settings state. None if validation is off."""
+    if not (checks := checks_for(sensors.settings(sensor))):
+        return None
+    if not sensors.topics[sensor]:  # a group's value: what its channels agree on is the process
+        return replace(learned, checks=checks, on_change=True, noise_limit=math.inf)
+    return replace(learned, checks=checks)
 
 
 class Validation(msgspec.Struct):
@@ -64,6 +75,8 @@ class Validation(msgspec.Struct):
         for place, change, reason in faults.tolist():
             found = fault_finding(REASONS[reason], int(batch.time[place]), float(batch.value[place]))
             signals.append(batch.signal(place, "sensor-fault", found if change == BEGAN else None))
+        if passed == size and verdicts["usable"].all() and not verdicts["releases"].any():
+            return batch, tracks, signals
         places, time, row, value = (points[name][:passed].copy() for name in _POINT.names or ())
         screened = Batch(
             batch.position[places], batch.sensor[places], time, value, batch.arrival[places], row
@@ -118,7 +131,7 @@ def _sort_out(
     return passed, spiked
 
 
-@kernel
+@inner
 def _write(points: Records, count: int, place: int, time: int, row: int, value: float) -> int:
     point = points[count]
     point["place"], point["time"], point["row"], point["value"] = place, time, row, value

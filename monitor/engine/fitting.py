@@ -97,7 +97,7 @@ class FitLimits:
     epoch: int
     plan: Plan
     checks: Checks | None
-    sample: Sample | None  # None asks for the stored reference baseline, since only the plan has changed
+    sample: Sample | None  # None if only the plan has changed: the service then gives the stored one
     why: str
     strict: bool = False
 

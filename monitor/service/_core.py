@@ -75,10 +75,14 @@ class Core:
                 self.submit([], inbox=position)
 
     def complete(self, job: Job) -> Job:
-        """Give a job what it needs from the journal."""
-        if isinstance(job, FitLimits) and job.sample is None:
-            return replace(job, sample=self.folder.records.baseline(job.sensor, job.mode))
-        return job
+        """Give a job its baseline: the one that its track holds, or else the stored reference."""
+        if not isinstance(job, FitLimits) or job.sample is not None:
+            return job
+        with self.lock:
+            charts = self.engine.charts
+            track = charts.tracks[charts.modes[self.engine.sensors.index[job.sensor]][job.mode]]
+            held = track.sample() if track.baseline_end else None
+        return replace(job, sample=held or self.folder.records.baseline(job.sensor, job.mode))
 
     def keep_reserve(self) -> None:
         """Hold some of the disk, to give up when it is full so that the alarm about that can be stored."""

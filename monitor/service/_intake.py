@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from monitor.engine import settings_text
 from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings
 from monitor.engine.quality import RETAINED
-from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected
+from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, as_columns
 from monitor.ingest.subscriber import Message
 from monitor.service._assets import asset_controls
 from monitor.service._controls import Control, mode_controls
@@ -54,7 +54,7 @@ class Intake:
 
     def take(self, messages: list[Message], arrival: int) -> None:
         """When this returns, the messages may be acknowledged."""
-        routes, controls, out, ends, first = self._routes, self._controls, Decoded(), list[int](), 0
+        routes, controls, out, ends, first = self._routes, self._controls, Decoded(wide=[]), list[int](), 0
         names, problems = out.names, out.problems
         for topic, payload, retained in messages:
             start = len(names)
@@ -71,7 +71,7 @@ class Intake:
                 self.refusals.add(arrival, _text(topic), problem.reason, problem.detail, payload)
             if told:  # what came before it must reach the engine first
                 self._submit(out, messages[first : first + len(ends)], ends, arrival, told)
-                out, ends, first = Decoded(), [], first + len(ends)
+                out, ends, first = Decoded(wide=[]), [], first + len(ends)
                 names, problems = out.names, out.problems
         self._submit(out, messages[first:], ends, arrival, [])
         self.messages += len(messages)
@@ -104,35 +104,32 @@ class Intake:
         self, out: Decoded, messages: list[Message], ends: list[int], arrival: int, then: list[Input]
     ) -> None:
         inputs: list[Input] = []
-        if size := len(out.names):
+        if out.names:
             known = self._core.engine.sensors
             try:
-                sensors = np.fromiter(map(known.index.__getitem__, out.names), np.int32, size)
-                if known.retired and not known.retired.isdisjoint(sensors.tolist()):
+                columns = as_columns(out, known.index)
+                if known.retired and np.isin(columns[0], list(known.retired)).any():
                     raise KeyError
             except KeyError:
-                sensors = self._discover(out.names, messages, ends, arrival)
-            columns = (
-                sensors,
-                np.fromiter(out.times, np.int64, size),
-                np.fromiter(out.values, np.float64, size),
-                np.frombuffer(bytearray(out.flags), np.uint8),
-                np.full(size, arrival),
-            )
-            if sensors.min() < 0:
-                columns = tuple(column[sensors >= 0] for column in columns)  # type: ignore[assignment]
-            inputs.append(Readings(*columns))
+                columns = as_columns(out, self._discover(out, messages, ends, arrival))
+            if (refused := columns[0] < 0).any():
+                columns = tuple(column[~refused] for column in columns)  # type: ignore[assignment]
+            inputs.append(Readings(*columns, np.full(len(columns[0]), arrival)))
         if inputs or then or out.remember:
             self._core.submit([*inputs, *then], out.remember)
         for topic, payload in out.publish:
             self._publish(topic, payload)
 
-    def _discover(self, names: list[str], messages: list[Message], ends: list[int], now: int) -> np.ndarray:
-        """Declare the new sensors, and give each reading's sensor; −1 if there is no room for it."""
+    def _discover(self, out: Decoded, messages: list[Message], ends: list[int], now: int) -> dict[str, int]:
+        """Declare the new sensors, and give each name's number; −1 if there is no room for it."""
         known, most = self._core.engine.sensors, self._settings.storage.max_sensors
         fresh: dict[str, str] = {}
         room, refused = most - len(known.names), -1
-        for place, name in enumerate(names):
+        places = [
+            *enumerate(out.names),
+            *((at, name) for at, family, _ in out.wide or () for name in family.names),
+        ]
+        for place, name in sorted(places, key=lambda pair: pair[0]):
             sensor = known.index.get(name)
             if (sensor is None or sensor in known.retired) and name not in fresh:
                 topic, payload, _ = messages[message := bisect_right(ends, place)]
@@ -146,7 +143,7 @@ class Intake:
                     self.refusals.add(now, _text(topic), "too-many-sensors", detail, payload)
         if fresh:
             self._core.submit(self._declarations(fresh.items(), now))
-        return np.array([known.index.get(name, -1) for name in names], np.int32)
+        return {name: known.index.get(name, -1) for _, name in places}
 
     def _declarations(self, sensors: Iterable[tuple[str, str]], now: int) -> list[Input]:
         known, groups = self._core.engine.sensors, defaultdict[str | None, list[tuple[str, str]]](list)

@@ -12,7 +12,7 @@ from contextlib import suppress
 import msgspec
 
 from monitor.durations import SECOND
-from monitor.engine import warm_up
+from monitor.engine import optional_kernels
 from monitor.engine.inputs import Link, Tick
 from monitor.engine.outputs import Output
 from monitor.errors import InputError
@@ -131,6 +131,7 @@ class Service:
         self._upkeep.store_cursors()
         self.workers.add(self.core.engine.unfinished_jobs())
         self.core.listeners.append(self._pass_on)
+        self.workers.warm_up(optional_kernels(self.settings))
         self.core.submit([Link(time.time_ns(), False)])
         self.intake.configure(self.settings, time.time_ns())
         self.subscriber.subscribe(self.settings.subscriptions)
@@ -143,7 +144,6 @@ class Service:
             lambda: recalibrate_all(self.core, self.history, self.workers, self.settings.recalibration),
         )
         keep_assets(self)
-        warm_up()
 
     def _pass_on(self, output: Output) -> None:
         self.workers.add(output.jobs)
@@ -219,6 +219,7 @@ class Service:
             f"Changes to [{'], ['.join(waiting)}] need a restart." if waiting else None
         )
         before, self.settings = self.settings, new.model_copy(update=kept)
+        self.workers.warm_up(optional_kernels(self.settings))
         self.intake.configure(self.settings, now)
         if self.settings.subscriptions != before.subscriptions:
             self.subscriber.subscribe(self.settings.subscriptions)

@@ -1,5 +1,6 @@
 """Slow work, in other processes so that it never holds up a reading."""
 
+import itertools
 import multiprocessing
 import os
 import queue
@@ -9,8 +10,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from typing import Any, TypeVar
 
+from monitor.engine import warm_up
+from monitor.engine.fitting import FitGroup, FitLimits
 from monitor.engine.inputs import Input
 from monitor.engine.outputs import Job
 from monitor.service._core import Core
@@ -46,7 +50,8 @@ class Workers:
 
     def __init__(self, core: Core) -> None:
         self._core, self._size = core, min(4, max(1, (os.cpu_count() or 1) - 1))
-        self._jobs: queue.Queue[Job] = queue.Queue()
+        self._jobs: queue.PriorityQueue[tuple[bool, int, Job]] = queue.PriorityQueue()
+        self._serial = itertools.count()
         self._pool: ProcessPoolExecutor | None = None
         self._lock, self._used, self._calls = threading.Lock(), 0.0, 0
 
@@ -57,7 +62,21 @@ class Workers:
 
     def add(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
-            self._jobs.put(job)
+            # A waiting job need not hold a copy of its baseline.
+            light = replace(job, sample=None) if isinstance(job, FitLimits) else job
+            self._jobs.put((not isinstance(job, FitLimits | FitGroup), next(self._serial), light))
+
+    def warm_up(self, kinds: list[str]) -> None:
+        """If the charts' kernels are slow to come, nothing is compiled yet. A worker then does the others."""
+        helper = threading.Timer(2.0, self.map, (warm_up, [(kind,) for kind in kinds]))
+        if kinds:
+            helper.start()
+        warm_up("charts")
+        helper.cancel()
+        if kinds:
+            helper.join()
+        for kind in kinds:
+            warm_up(kind)
 
     def run(self) -> None:
         while not self._core.stopping.is_set():
@@ -95,10 +114,14 @@ class Workers:
         return []
 
     def _take(self, most: int) -> Iterator[Job]:
+        """Limits come first, and never share their turn with a slow forecast or policy."""
         try:
-            yield self._jobs.get(timeout=0.5)
+            slow, _, job = self._jobs.get(timeout=0.5)
+            yield job
             for _ in range(most - 1):
-                yield self._jobs.get_nowait()
+                if self._jobs.empty() or self._jobs.queue[0][0] != slow:
+                    return
+                yield self._jobs.get_nowait()[-1]
         except queue.Empty:
             return
 

@@ -112,6 +112,6 @@ class StorageSettings(Table):
     retention: Duration = Field(90 * 86_400.0, gt=0)
     """How long readings are kept after they were stored, where there is no InfluxDB."""
     max_backlog_mb: float = Field(10_000.0, gt=0)
-    """Of readings that wait for InfluxDB, at 20 bytes each. Beyond it the oldest go, with an alarm."""
+    """Of readings that wait for InfluxDB, at 8 to 20 bytes each. Beyond it the oldest go, with an alarm."""
     max_sensors: int = Field(200_000, ge=1)
     """Readings of further sensors are refused and counted."""

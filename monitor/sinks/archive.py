@@ -9,7 +9,7 @@ class ArchiveSink(Sink):
     name = part = "archive"
     stream = "readings"
     wants_the_past = True
-    batch = 32 << 20
+    batch = 12 << 20
     linger = 120.0
 
     def __init__(self, archive: Archive, folder: DataFolder) -> None:

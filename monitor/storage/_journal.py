@@ -2,7 +2,6 @@
 
 import logging
 import sqlite3
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 
@@ -16,17 +15,17 @@ from monitor.errors import InputError
 from monitor.storage._database import Database
 from monitor.storage._outbox import Outbox
 from monitor.storage._records import Records
+from monitor.storage._snapshot import pieces, restore
 from monitor.storage.codec import decode, encode
 
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS inputs (position INTEGER PRIMARY KEY AUTOINCREMENT, record BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS snapshots (
-    position INTEGER, part INTEGER, checksum INTEGER NOT NULL, record BLOB NOT NULL,
+    position INTEGER, part INTEGER, kind TEXT NOT NULL, checksum INTEGER NOT NULL, record BLOB NOT NULL,
     PRIMARY KEY (position, part));
 CREATE TABLE IF NOT EXISTS inbox (position INTEGER PRIMARY KEY AUTOINCREMENT, record BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS memory (topic TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (topic, key));
 """
-_PART = 32 << 20
 _LEAST_TAIL = 16 << 20
 _log = logging.getLogger("linewatch")
 
@@ -54,22 +53,21 @@ class Journal:
 
     @property
     def wants_snapshot(self) -> bool:
-        """By this rule, snapshots take at most a third of all that is written."""
-        return self._tail_size > max(_LEAST_TAIL, 2 * self._snapshot_size)
+        """By this rule, snapshots take at most half of all that is written."""
+        return self._tail_size > max(_LEAST_TAIL, self._snapshot_size)
 
     def snapshot(self, engine: Engine) -> None:
         """The snapshot before this one stays, with the inputs since, in case this one is damaged."""
         if self._position == self._snapshot_position:
             return
-        record = memoryview(encode(engine))
-        checksum, earlier = zlib.crc32(record), self._snapshot_position
+        earlier, size = self._snapshot_position, 0
         with self._database.write() as sql:
             sql.execute("DELETE FROM snapshots WHERE position != ?", (earlier,))
             sql.execute("DELETE FROM inputs WHERE position <= ?", (earlier,))
-            for start in range(0, len(record), _PART):
-                row = (self._position, start // _PART, checksum, record[start : start + _PART])
-                sql.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?)", row)
-        self._snapshot_position, self._snapshot_size, self._tail_size = self._position, len(record), 0
+            for part, piece in enumerate(pieces(engine)):
+                sql.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?)", (self._position, part, *piece))
+                size += len(piece[-1])
+        self._snapshot_position, self._snapshot_size, self._tail_size = self._position, size, 0
 
     def recover(self) -> Engine:
         """The engine as the last commit left it. What its inputs gave is stored already."""
@@ -97,20 +95,16 @@ class Journal:
 
     def _load_snapshot(self, sql: sqlite3.Connection) -> Engine:
         self._position = self._snapshot_position = self._snapshot_size = self._tail_size = 0
-        positions = sql.execute("SELECT DISTINCT position FROM snapshots ORDER BY position DESC").fetchall()
-        for (position,) in positions:
-            query = "SELECT checksum, record FROM snapshots WHERE position = ? ORDER BY part"
-            checksums, parts = zip(*sql.execute(query, (position,)), strict=True)
-            record = b"".join(parts)
+        query = "SELECT position, sum(length(record)) FROM snapshots GROUP BY position ORDER BY position DESC"
+        for position, size in (positions := sql.execute(query).fetchall()):
+            query = "SELECT kind, checksum, record FROM snapshots WHERE position = ? ORDER BY part"
             try:
-                if zlib.crc32(record) != checksums[0]:
-                    raise ValueError("its checksum is wrong")
-                engine: Engine = decode(record, Engine)
+                engine = restore(sql.execute(query, (position,)))
             except (ValueError, msgspec.DecodeError) as error:
                 _log.warning("A snapshot is damaged (%s). Recovering from the one before it.", error)
                 continue
             self._position = self._snapshot_position = position
-            self._snapshot_size = len(record)
+            self._snapshot_size = size
             return engine
         if positions and sql.execute("SELECT min(position) FROM inputs").fetchone() != (1,):
             raise InputError(f"{self._database.path}: every snapshot is damaged. Restore a backup.")

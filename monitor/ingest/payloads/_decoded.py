@@ -31,6 +31,15 @@ class Rejected(Exception):
 
 
 @dataclass(slots=True)
+class Family:
+    """The sensors of one topic's wide messages."""
+
+    names: list[str]
+    numbers: bytes = b""  # of those sensors, packed, once they are known
+    incomplete: bool = False
+
+
+@dataclass(slots=True)
 class Decoded:
     """Collects the readings of a batch of messages, as parallel lists."""
 
@@ -47,6 +56,8 @@ class Decoded:
     """Topics and payloads to send, at QoS 0 and not retained."""
     problems: list[Rejected] = field(default_factory=list)
     """Faults of messages that were read nonetheless."""
+    wide: list[tuple[int, Family, bytes]] | None = None
+    """If a list, a message of many numbers may take one place in the lists above, and put its values here."""
 
     def add(self, name: str, time: int, value: float, flags: int) -> None:
         self.names.append(name)

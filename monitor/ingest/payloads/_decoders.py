@@ -86,8 +86,11 @@ def _refuse_name(topic: str, payload: bytes, arrival: int, out: Decoded) -> None
 def _scaled(decode: Decoder, scale: float, offset: float) -> Decoder:
     def decode_and_scale(payload: bytes, arrival: int, out: Decoded) -> None:
         values = out.values
-        start = len(values)
-        decode(payload, arrival, out)
+        start, wide, out.wide = len(values), out.wide, None
+        try:
+            decode(payload, arrival, out)
+        finally:
+            out.wide = wide
         for index in range(start, len(values)):
             value = values[index] * scale + offset
             values[index] = value if isfinite(value) else nan

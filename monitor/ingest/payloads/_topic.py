@@ -6,7 +6,7 @@ from math import isfinite
 from typing import Any
 
 from monitor.engine.quality import UNTIMED
-from monitor.ingest.payloads._decoded import Decoded, Rejected, excerpt
+from monitor.ingest.payloads._decoded import Decoded, Family, Rejected, excerpt
 from monitor.ingest.payloads._json import parse_json, to_text
 from monitor.ingest.payloads._limits import MAX_BYTES, too_large
 from monitor.ingest.payloads._line_protocol import read_lines, starts_as_lines
@@ -16,6 +16,7 @@ from monitor.ingest.payloads._presets import PRESETS, TELLTALE_KEYS, preset_of_m
 from monitor.ingest.payloads._times import Clock
 from monitor.ingest.payloads._values import to_number
 from monitor.ingest.payloads._walk import IDENTIFIERS, QUALITY_KEYS, TIME_KEYS, VALUE_KEYS, Walk, time_key_of
+from monitor.ingest.payloads._wide import LEAST_WIDTH, Layout, layout_of
 from monitor.settings._payload import PayloadSettings
 
 _UNDERSCORE = ord("_")  # which float() would take for a separator of digits
@@ -46,6 +47,7 @@ class TopicDecoder:
         self._readers: dict[str, tuple[Mapping, Names]] = {}
         self._mapping, self._names = self._reader(preset)
         self._recognises = settings.format == "auto" and not (settings.records_path or settings.value_path)
+        self._wide: tuple[Layout, Family] | None = None  # of the last wide message
         self._shapes: dict[tuple[str, ...], _Shape | None] = {}
         mapping = self._mapping
         self._may_be_flat = not (mapping.records or mapping.value or mapping.quality or self._names.paths)
@@ -54,6 +56,11 @@ class TopicDecoder:
     def decode(self, payload: bytes, arrival: int, out: Decoded) -> None:
         if len(payload) > MAX_BYTES:
             raise too_large(payload)
+        if self._wide and out.wide is not None and (found := self._wide[0].read(payload)):
+            family, (time, flags) = self._wide[1], self._clock.stamp(found[1], arrival)
+            out.wide.append((len(out.names), family, found[0]))
+            out.add(family.names[0], time, 0.0, flags)
+            return
         if payload[:1] == b"{":
             message = parse_json(payload)
             if not (self._may_be_flat and type(message) is dict and self._read_flat(message, arrival, out)):
@@ -107,6 +114,13 @@ class TopicDecoder:
                 values = [value for value in values if value is not None]
             if not values:
                 return False
+        if (
+            len(names) >= LEAST_WIDTH
+            and str not in kinds
+            and not (self._wide and self._wide[1].names is names)
+        ):
+            layout = layout_of(tuple(fields), tuple(shape.ignored), shape.time_key)
+            self._wide = (layout, Family(names)) if layout else None
         time, flags = self._clock.stamp(written, arrival)
         out.names += names
         out.values += values

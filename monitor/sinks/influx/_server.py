@@ -17,8 +17,6 @@ _MOST_PROBES = 64  # requests spent on finding the bad lines of a batch whose go
 
 
 class InfluxServer:
-    """Not for two threads at once."""
-
     def __init__(self, settings: InfluxSettings) -> None:
         self._settings = settings
         password = settings.password.get_secret_value() if settings.password else ""
@@ -29,7 +27,7 @@ class InfluxServer:
             self._headers["Authorization"] = f"Basic {base64.b64encode(login.encode()).decode()}"
         self._authority = str(settings.ca_file) if settings.ca_file else None
         timeout = urllib3.Timeout(connect=5, read=_TIMEOUT)
-        self._http = urllib3.PoolManager(retries=False, timeout=timeout, ca_certs=self._authority)
+        self._http = urllib3.PoolManager(maxsize=4, retries=False, timeout=timeout, ca_certs=self._authority)
         self._client: Any = None
         self._version: str | None = None
 
@@ -78,11 +76,11 @@ class InfluxServer:
             self._client.close()
 
     def _post(self, lines: bytes) -> tuple[int, bytes]:
-        if self._version is None:
+        if (version := self._version) is None:
             version = self.ping()
             self._create_bucket(version)
             self._version = version
-        if re.match(r"1\.[0-7]\b", self._version):
+        if re.match(r"1\.[0-7]\b", version):
             reply = self._request("POST", "/write", {"db": self._settings.bucket, "precision": "ns"}, lines)
             return reply.status, reply.data
         from influxdb_client.client.write_api import SYNCHRONOUS  # its batching mode can lose data

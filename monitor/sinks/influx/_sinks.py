@@ -1,6 +1,10 @@
 """Readings and events into InfluxDB. They are two sinks, so that no alarm waits behind readings."""
 
 import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from msgspec.structs import astuple
 
 from monitor.alarms import AlarmEvent, Event
 from monitor.engine.outputs import States, Stored
@@ -10,6 +14,7 @@ from monitor.sinks.influx._lines import point, reading_lines, reading_start, sta
 from monitor.sinks.influx._server import InfluxServer
 from monitor.storage import DataFolder
 
+_LINES = 20_000  # in one request
 _LARGEST_FILE = 64 << 20
 _log = logging.getLogger("linewatch")
 
@@ -21,7 +26,7 @@ class _InfluxSink(Sink):
     def __init__(self, settings: InfluxSettings, folder: DataFolder) -> None:
         self._server, self._records = InfluxServer(settings), folder.records
         self._refused = folder.path / f"{self.name}-refused.txt"
-        self._reached = False
+        self._reached, self._filing = False, threading.Lock()
 
     def idle(self) -> None:
         if not self._reached:  # so that a wrong address shows before the first reading
@@ -35,11 +40,12 @@ class _InfluxSink(Sink):
         reasons = []
 
         def set_aside(refused: bytes, reason: str) -> None:
-            if self._refused.exists() and self._refused.stat().st_size > _LARGEST_FILE:
-                self._refused.replace(self._refused.with_suffix(".old.txt"))
-            with self._refused.open("ab") as file:
-                file.write(b"# %b\n%b" % (reason.encode(), refused))
-            self.set_aside += refused.count(b"\n")
+            with self._filing:
+                if self._refused.exists() and self._refused.stat().st_size > _LARGEST_FILE:
+                    self._refused.replace(self._refused.with_suffix(".old.txt"))
+                with self._refused.open("ab") as file:
+                    file.write(b"# %b\n%b" % (reason.encode(), refused))
+                self.set_aside += refused.count(b"\n")
             reasons.append(reason)
 
         self._server.write(lines, set_aside)
@@ -50,22 +56,36 @@ class _InfluxSink(Sink):
 class ReadingsSink(_InfluxSink):
     name = "influxdb"
     stream = "readings"
-    batch = 400_000
+    batch = 1 << 20
     linger = 0.1
 
     def __init__(self, settings: InfluxSettings, folder: DataFolder) -> None:
         super().__init__(settings, folder)
         self._names: list[str] = []
         self._starts: list[bytes] = []
+        self._writers = ThreadPoolExecutor(2)  # one request is made ready while the server takes the other
 
     def send(self, entries: list[Stored | States]) -> None:
         fresh = self._records.names(len(self._names))
         self._names += fresh
         self._starts += map(reading_start, fresh)
-        lines = [state_lines(self._names, entry) for entry in entries if isinstance(entry, States)]
+        parts: list[Stored | States] = [entry for entry in entries if isinstance(entry, States)]
         if readings := [entry for entry in entries if isinstance(entry, Stored)]:
-            lines.append(reading_lines(self._starts, Stored.join(readings)))
-        self._write(b"".join(lines))
+            joined = Stored.join(readings)
+            for start in range(0, len(joined.time), _LINES):
+                parts.append(Stored(*(column[start : start + _LINES] for column in astuple(joined))))
+        wait(writes := [self._writers.submit(self._write_part, part) for part in parts])
+        for write in writes:
+            write.result()
+
+    def close(self) -> None:
+        self._writers.shutdown()
+        super().close()
+
+    def _write_part(self, part: Stored | States) -> None:
+        self._write(
+            state_lines(self._names, part) if isinstance(part, States) else reading_lines(self._starts, part)
+        )
 
 
 class EventsSink(_InfluxSink):

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.alarms import Kind
-from monitor.engine import Engine
 from monitor.engine.inputs import Action, Mode, Readings, Tick
 from monitor.engine.outputs import Stored
-from monitor.storage.codec import decode, encode
+from monitor.storage._snapshot import pieces, restore
+from monitor.storage.codec import encode
 from tests.rig import EPOCH, Rig, at, declare, group
 
 SIZE, SENSORS = 8000, 11
@@ -62,8 +62,8 @@ def run(seed, cuts=(), restores=()):
     places = sorted({*others, *returns, *cuts, *restores, SIZE})
     for start, end in itertools.pairwise(places):
         if start in restores:
-            rig.engine = decode(encode(rig.engine), Engine)
-            jobs = rig.engine.unfinished_jobs()
+            rig.engine = restore((kind, checksum, bytes(raw)) for kind, checksum, raw in pieces(rig.engine))
+            jobs = list(rig.engine.unfinished_jobs())
         if start in returns:
             jobs.sort(key=lambda job: (getattr(job, "sensor", None) or job.name, getattr(job, "mode", "")))
             rig.feed(*(job.run(EPOCH) for job in jobs))

@@ -60,7 +60,7 @@ def test_inputs_before_the_older_snapshot_are_dropped(tmp_path):
     with DataFolder(tmp_path) as folder:
         fill(folder, range(0, 900, 100))
         assert folder.database.read(
-            "SELECT count(*) FROM inputs UNION ALL SELECT count(*) FROM snapshots"
+            "SELECT count(*) FROM inputs UNION ALL SELECT count(DISTINCT position) FROM snapshots"
         ) == [(1,), (2,)]
 
 

@@ -1,0 +1,30 @@
+"""Loading the kernels, or compiling them, so that no reading has to wait for that."""
+
+import numpy as np
+
+from detectors.fuzzy._group import GROUP, GROUP_CHANGE, VALUE, step_groups
+from detectors.inspection import Belief, Process, update
+from detectors.multivariate._chart import CHART, SCORE, step_charts
+from monitor.engine._engine import Engine
+from monitor.engine.inputs import Declare, Readings
+from monitor.settings import Settings
+
+
+def optional_kernels(settings: Settings) -> list[str]:
+    """What `warm_up` should be given, besides "charts"."""
+    inspected = any(table.inspection for table in (settings.defaults, *settings.sensors))
+    return sorted({group.kind for group in settings.groups}) + ["inspection"] * inspected
+
+
+def warm_up(kind: str) -> None:
+    zero = np.zeros(1, np.int64)
+    nothing = zero[:0], zero[:0], zero[:0], np.zeros(0), np.zeros(0, bool)
+    if kind == "inspection":
+        update(Process(1.0, shift=1.0), Belief(), 1.0, [0.0])
+    elif kind == "multivariate":
+        step_charts(np.zeros(1, CHART), *nothing, np.zeros(0, SCORE))
+    elif kind == "redundant":
+        step_groups(np.zeros(1, GROUP), *nothing, np.zeros(0, VALUE), np.zeros(0, GROUP_CHANGE))
+    else:
+        reading = Readings(np.zeros(1, np.int32), zero, np.zeros(1), np.zeros(1, np.uint8), zero)
+        Engine().step([Declare(0, ["any"], ["any"], "{}"), reading])
