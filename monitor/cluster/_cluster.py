@@ -46,8 +46,11 @@ class Cluster:
         if problems := [f"Node {node}: {problem}" for node, problem in (found | silent).items() if problem]:
             raise InputError("\n".join(problems))
         self.reload(self.settings)
-        # It reserves no CPU, so that it never waits for room after a node is lost.
-        actor: Any = ray.remote(max_restarts=-1, num_cpus=0, scheduling_strategy="SPREAD")(Partition)
+        # It reserves next to nothing, so that it never waits for room after a node is lost. Asking for
+        # nothing at all would get it a random node.
+        actor: Any = ray.remote(max_restarts=-1, num_cpus=0, memory=1 << 20, scheduling_strategy="SPREAD")(
+            Partition
+        )
         for name in self.partitions:
             if name not in self._actors:
                 named = actor.options(name=name, lifetime="detached")
