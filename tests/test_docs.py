@@ -1,0 +1,39 @@
+import re
+import runpy
+import tomllib
+
+import pytest
+
+from monitor.settings import load_settings
+from tests.plant import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_settings_page_is_current():
+    page = runpy.run_path(ROOT / "docs/make_settings.py")["page"]()
+    assert page == (ROOT / "docs/settings.md").read_text("utf-8"), "Run: python docs/make_settings.py"
+
+
+def test_the_example_settings_load():
+    assert load_settings(ROOT / "config/line.toml").subscriptions == ["plant/#"]
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/charts.md", "docs/limits.md", "docs/recalibration.md"])
+def test_the_settings_in_a_page_load(name, tmp_path):
+    [text] = re.findall(r"```toml\n(.*?)```", (ROOT / name).read_text("utf-8"), re.S)
+    for key, table in (("mqtt", '[mqtt]\nurl = "mqtt://h"'), ("sensors", '[[sensors]]\ntopic = "a"')):
+        text += "" if key in tomllib.loads(text) else f"\n{table}"
+    (tmp_path / "line.toml").write_text(text, "utf-8")
+    assert load_settings(tmp_path / "line.toml").sensors
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text("utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], link
