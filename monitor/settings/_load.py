@@ -1,11 +1,8 @@
 """From a TOML file to settings, or to errors that give the file, the key and the fix."""
 
-import codecs
 import difflib
-import tomllib
 import typing
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -13,6 +10,7 @@ from pydantic_core import ErrorDetails
 from monitor.errors import InputError
 from monitor.settings._file import Settings
 from monitor.settings._payload import PayloadSettings
+from monitor.settings._toml import read_toml
 
 _HINTS = {
     "missing": "is missing. Add it.",
@@ -26,7 +24,7 @@ _HINTS = {
 
 def load_settings(path: Path) -> Settings:
     try:
-        settings = Settings.model_validate(_read(path), context={"folder": path.absolute().parent})
+        settings = Settings.model_validate(read_toml(path), context={"folder": path.absolute().parent})
     except ValidationError as error:
         found = error.errors()
         # A list whose entries are all bad is also reported as empty, which would mislead.
@@ -53,24 +51,6 @@ def load_settings(path: Path) -> Settings:
 
 def first_problem(error: ValidationError) -> str:
     return error.errors()[0]["msg"].removeprefix("Value error, ")
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    try:
-        text = raw.decode(
-            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        )
-    except UnicodeError:
-        text = raw.decode("cp1252", errors="replace")
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = " Text goes in straight quotes, a Windows path in 'single' ones, and decimals take a point."
-        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
 
 
 def _explain(error: ErrorDetails) -> str:

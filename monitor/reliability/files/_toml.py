@@ -1,7 +1,5 @@
 """A model file checked against its schema, or errors that give the file, the key and the fix."""
 
-import codecs
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from monitor.errors import InputError
+from monitor.settings._toml import read_toml
 
 _HINTS = {"missing": "is missing. Add it", "extra_forbidden": "unknown key. Check its spelling and its table"}
 
@@ -24,20 +23,7 @@ _Schema = TypeVar("_Schema", bound=Schema)
 
 def load(path: Path, schema: type[_Schema]) -> _Schema:
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    try:
-        text = raw.decode(
-            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        )
-    except UnicodeError:
-        text = raw.decode("cp1252", errors="replace")
-    try:
-        return schema.model_validate(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = "Text goes in straight quotes, and decimals take a point"
-        raise InputError(f"{path}: not valid TOML: {error}. {hint}.") from None
+        return schema.model_validate(read_toml(path))
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {_explain(each)}." for each in error.errors()[:10])) from None
 

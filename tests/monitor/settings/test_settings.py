@@ -84,6 +84,12 @@ def test_a_file_saved_on_windows_loads(load, encoding, tmp_path):
     assert settings.storage.path == tmp_path / "data"
 
 
+def test_a_stray_byte_garbles_no_topic(tmp_path):
+    (tmp_path / "line.toml").write_bytes(SMALLEST.replace("plant", "kühler").encode() + b'unit = "\xb5m"')
+    [table] = load_settings(tmp_path / "line.toml").sensors
+    assert (table.topic, table.unit) == ("kühler/#", "µm")
+
+
 def test_filters_match_as_in_paho_and_subscriptions_cover_each_topic_once():
     def paths(*levels):
         return ["/".join(path) for size in (1, 2, 3) for path in itertools.product(levels, repeat=size)]
