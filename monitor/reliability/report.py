@@ -100,11 +100,12 @@ def _fleet(fleet: FleetAnalysis) -> Iterator[str]:
 
 def _figures(figures: Indicators) -> tuple[_Cell, ...]:
     availability: _Cell = None
-    if share := figures.availability:
+    mtbf = None if figures.too_short else figures.mtbf
+    if (share := figures.availability) and not figures.too_short:
         low, high = (f"{100 * each:.2f}" for each in (share.low, share.high))
         availability = f"{100 * share.value:.2f}" + f"\n{low} to {high}" * (share.low > 0)
     times = figures.operating_time, figures.down_time
-    return *times, figures.failures, figures.replacements, figures.mtbf, figures.mttr, availability
+    return *times, figures.failures, figures.replacements, mtbf, figures.mttr, availability
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:

@@ -186,6 +186,8 @@ def _findings(fleet: FleetAnalysis) -> Iterator[str]:
                 f"and availability is {format_number(100 * figures.availability.value)} %"
             )
         yield said + "."
+    elif figures.mtbf and figures.too_short:
+        yield f"{name}: no failure so far, and too little operating time to say anything of its MTBF."
     elif figures.mtbf and fleet.growth:
         yield (
             f"{name}: no failure so far. At a constant rate, the MTBF is at least "

@@ -37,6 +37,11 @@ class Indicators:
     trend: Significance | None
     """Laplace's test. Above zero, failures come faster."""
 
+    @property
+    def too_short(self) -> bool:
+        """With no failure and under a day of operating, a bound on the MTBF would tell nobody anything."""
+        return not self.failures and self.operating_time < 24
+
 
 def indicators(histories: Sequence[AssetHistory], confidence: float) -> Indicators:
     operating = sum(each.operating for each in histories)
