@@ -10,16 +10,17 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from monitor.engine import settings_text
-from monitor.engine.inputs import Declare, Readings
+from monitor.engine.inputs import Declare, DeclareGroup, Readings
 from monitor.recalibration import Proposal, cases, recalibrate
 from monitor.service import Service
-from monitor.settings import SensorSettings, Settings
+from monitor.settings import GroupSettings, SensorSettings, Settings
 from monitor.web import serve
 from tests.servers import free_port, program
 
 SECOND = 10**9
 OPERATOR, READER = "operator-token-0123456789", "reader-token-0123456789"
 TOKENS = [{"name": "Ada", "token": OPERATOR, "role": "operator"}, {"name": "Wall", "token": READER}]
+LAB = {"centre": 32, "sigma": 0.5, "unit": "g/l", "inspection": {"mean_life": "20d", "samples": 2}}
 HOSTILE = [
     '<img src=x onerror="document.title=1"></script><b id=hit>',
     "a'; DROP MEASUREMENT reading; -- \"b\" \\' $sensor",
@@ -53,15 +54,24 @@ class Site:
         text = settings_text(SensorSettings(stale_after="never", **settings))
         self.core.submit([Declare(time.time_ns(), list(names), list(names), text)])
 
+    def group(self, name, kind, sensors):
+        self.declare(*sensors, baseline=200)
+        settings = GroupSettings(name=name, kind=kind, sensors=sensors, baseline=200, stale_after="never")
+        self.core.submit([DeclareGroup(time.time_ns(), name, settings_text(settings))])
+
     def feed(self, name, values):
         """A reading a second, on from the sensor's last. The service's clock keeps in step with them."""
-        count, first = len(values), self._fed.get(name, 0)
-        self._fed[name] = first + count
-        times = self.start + SECOND * np.arange(first, first + count)
-        sensors = np.full(count, self.core.engine.sensors.find(name), np.int32)
-        readings = Readings(sensors, times, np.array(values, float), np.zeros(count, np.uint8), times)
-        for job in self.core.submit([readings]).jobs:
-            self.core.submit([job.run(self.now(name))])
+        self.feed_rows([name], np.array(values, float)[:, None])
+
+    def feed_rows(self, names, rows):
+        count, first = len(rows), self._fed.get(names[0], 0)
+        self._fed |= dict.fromkeys(names, first + count)
+        times = (self.start + SECOND * np.arange(first, first + count)).repeat(len(names))
+        sensors = np.tile(np.array([*map(self.core.engine.sensors.find, names)], np.int32), count)
+        readings = Readings(sensors, times, rows.ravel(), np.zeros(rows.size, np.uint8), times)
+        jobs = list(self.core.submit([readings]).jobs)
+        while jobs:
+            jobs += self.core.submit([self.core.complete(jobs.pop(0)).run(self.now(names[0]))]).jobs
 
     def now(self, name):
         return self.start + SECOND * self._fed[name] - SECOND // 2

@@ -1,8 +1,6 @@
 """A sensor's readings with its charts' statistics, recomputed, and thinned so that no extreme is lost."""
 
-import math
 from bisect import bisect_left
-from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -15,8 +13,7 @@ from detectors.fuzzy._profile import Profile
 from monitor.durations import SECOND
 from monitor.engine import Engine
 from monitor.engine._sensors import Batch
-from monitor.engine._validation import Validation
-from monitor.engine.fitting import checks_for
+from monitor.engine._validation import Validation, profile_in_force
 
 _LEAST = ("min", "low", "ewma_min")
 _MOST = (
@@ -70,9 +67,7 @@ class Tracer:
     def __init__(self, engine: Engine, track: int) -> None:
         sensor, profile = engine.charts.tracks[track].sensor, engine.charts.tracks[track].profile or Profile()
         settings = engine.sensors.settings(sensor)
-        if not engine.sensors.topics[sensor]:  # a group's
-            profile = replace(profile, on_change=True, noise_limit=math.inf)
-        self._profile = replace(profile, checks=checks) if (checks := checks_for(settings)) else None
+        self._profile = profile_in_force(engine.sensors, sensor, profile)
         self._bank, self._validation, self._seen = np.zeros(1, TRACK), Validation(), 0
         row = self._bank[0]
         row["rule_set"] = RULE_SETS[settings.rules]

@@ -20,6 +20,7 @@ from monitor.web.api import (
     _sensor,
     _series,
     _status,
+    _upkeep,
 )
 from monitor.web.api._plant import Plant
 from monitor.web.api._routes import PREFIX, openapi
@@ -28,7 +29,18 @@ __all__ = ["add_api"]
 
 _SUBJECTS = [
     module.routes
-    for module in (_status, _overview, _sensor, _series, _alarms, _figures, _proposals, _events, _reliability)
+    for module in (
+        _status,
+        _overview,
+        _sensor,
+        _series,
+        _upkeep,
+        _alarms,
+        _figures,
+        _proposals,
+        _events,
+        _reliability,
+    )
 ]
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from monitor.engine.summary import SensorSummary, VersionSummary, summarise, summarise_version
 from monitor.recalibration import rollback
+from monitor.web._wear_path import WearPath, wear_path
 from monitor.web.api._alarms import AlarmRecord, record
 from monitor.web.api._events import NoticeRecord, notice_record
 from monitor.web.api._overview import SensorRow, rows
@@ -18,7 +19,10 @@ routes = Routes("sensors")
 
 
 class SensorDetail(msgspec.Struct, frozen=True):
-    """`baseline` is what it learns from: a number of readings, or a duration."""
+    """`baseline` is what it learns from: a number of readings, or a duration.
+
+    `members` are the sensors of a group that have been heard, and `member_of` the groups that hold it.
+    """
 
     latest: SensorRow
     summary: SensorSummary
@@ -30,6 +34,10 @@ class SensorDetail(msgspec.Struct, frozen=True):
     out_of_service: NoticeRecord | None
     alarms: list[AlarmRecord]
     versions: list[VersionSummary]
+    charted: bool
+    members: list[SensorRow]
+    member_of: list[str]
+    wear_path: WearPath | None
 
 
 class Remark(Body):
@@ -54,6 +62,9 @@ def describe_sensor(plant: ThePlant, name: str) -> SensorDetail:
     with plant.engine() as engine:
         summary, settings = summarise(engine, sensor), engine.sensors.settings(sensor)
         topic, notice = engine.sensors.topics[sensor], engine.book.out_of_service.get(name)
+        groups, charted, path = engine.groups, engine.is_charted(sensor), wear_path(engine, sensor)
+        members = groups.members(sensor) if summary.group else []
+        member_of = [one.name for one in map(groups.settings, groups.declared) if name in one.sensors]
     alarms = (one for one in plant.standing.now().alarms if one.sensor == name and one.kind != "service")
     versions = sorted(plant.records.versions(name), key=lambda version: (-version.time, -version.version))
     return SensorDetail(
@@ -67,6 +78,10 @@ def describe_sensor(plant: ThePlant, name: str) -> SensorDetail:
         out_of_service=notice_record(notice) if notice else None,
         alarms=[*map(record, alarms)],
         versions=[summarise_version(version, settings) for version in versions],
+        charted=charted,
+        members=[*rows(plant, members)],
+        member_of=member_of,
+        wear_path=path,
     )
 
 

@@ -17,6 +17,7 @@ from monitor.engine.summary import SensorSummary, summarise
 from monitor.errors import InputError
 from monitor.replay import Replay
 from monitor.web._traces import as_traces, thin
+from monitor.web._wear_path import wear_path
 from monitor.web.report._recorder import Recorder
 
 _MOST_CHARTED, _MOST_LISTED, _MOST_ALARMS = 100, 1000, 1000
@@ -92,6 +93,7 @@ class Report:
             "low": settings.low,
             "high": settings.high,
             "subgroup": settings.subgroup,
+            "wear_path": wear_path(engine, sensor),
         }
 
 
@@ -109,7 +111,8 @@ def _page(title: str, data: dict[str, Any]) -> str:
 
     style = read("vendor/uPlot.min.css", *(f"style/{name}.css" for name in _STYLES))
     library = f"/*\n{read('vendor/uPlot.LICENSE')}\n*/\n{read('vendor/uPlot.iife.min.js')}"
-    modules = read("dom.js", "format.js", "charts.js") + (_HERE / "report.js").read_text("utf-8")
+    modules = read("dom.js", "format.js", "charts.js", "ageing.js", "trust.js")
+    modules += (_HERE / "report.js").read_text("utf-8")
     script = re.sub(r"(?m)^import [^;]*;$", "", modules)  # as one module, they need no imports
     policy = (
         f"default-src 'none'; style-src {allowed(style)}; script-src {allowed(library)} {allowed(script)}"

@@ -1,6 +1,8 @@
+import { inspectionFacts, wearFacts } from "../static/ageing.js";
 import "../static/charts.js";
 import { h, panel, quiet, show, table, tiles } from "../static/dom.js";
 import { amount, baselineInWords, count, percent, rough, words } from "../static/format.js";
+import { confidenceFacts, groupFacts } from "../static/trust.js";
 
 const report = JSON.parse(document.getElementById("data").textContent);
 const places = new Map(report.sensors.map((sensor, place) => [sensor.name, place]));
@@ -32,7 +34,8 @@ function around({ start, raised, cleared }, { traces: { time } }) {
 }
 
 function charts() {
-  const [{ name, unit, limits, problem, monitored }, chart] = [report.sensors[chosen], report.charts[chosen]];
+  const [sensor, chart] = [report.sensors[chosen], report.charts[chosen]];
+  const { name, unit, limits, problem, status, group } = sensor;
   const options = report.charts.map((_, place) => h("option", { value: place }, report.sensors[place].name));
   const choice = h(
     "select",
@@ -45,11 +48,12 @@ function charts() {
     alarms: chart.alarms.map(({ from, to }) => ({ from: onAxis(from), to: onAxis(to) })),
     clock: report.timed ? "utc" : "rows",
     sigma: limits?.sigma,
+    score: group?.kind === "multivariate",
     zoom: (at) => look(chosen, at),
     unit,
     range,
   };
-  const remarks = limits?.warnings ?? (monitored ? [] : [problem ?? "It was not charted."]);
+  const remarks = limits?.warnings ?? (status === "watching" ? [] : [problem ?? "It was not charted."]);
   return h(
     "section",
     null,
@@ -68,6 +72,22 @@ function charts() {
     limits && h("p", { class: "prose" }, baselineInWords(limits, unit, report.timed).join(" ")),
     remarks.map((text) => h("p", { class: "prose" }, "⚠\ufe0e ", text)),
   );
+}
+
+/** What else is known of the chosen sensor. */
+function findings() {
+  const [sensor, chart] = [report.sensors[chosen], report.charts[chosen]];
+  const link = (name) => chartLink(name);
+  const when = (time) =>
+    report.timed ? `${time.slice(0, 16).replace("T", " ")} UTC` : `row ${Math.round(Date.parse(time) / ROW)}`;
+  const alarm = report.alarms.findLast((one) => one.sensor === sensor.name && one.kind === "multivariate");
+  const confidence = confidenceFacts(sensor, link);
+  return [
+    sensor.wear && panel("Wear at the end of the file", wearFacts(sensor, chart?.wear_path)),
+    sensor.inspection && panel("Inspection at the end of the file", inspectionFacts(sensor, when)),
+    sensor.group && panel("The group at the end of the file", groupFacts(sensor, alarm, link)),
+    confidence && panel("Validation", confidence),
+  ];
 }
 
 const SENSORS = [
@@ -108,6 +128,7 @@ function draw() {
       ["Alarms", count(report.alarm_count)],
     ]),
     charts(),
+    findings(),
     report.notes.length > 0 &&
       panel(
         "About the file",

@@ -13,9 +13,10 @@ import proposals from "./pages/proposals.js";
 import reliability from "./pages/reliability.js";
 import sensor from "./pages/sensor.js";
 import system from "./pages/system.js";
+import upkeep from "./pages/upkeep.js";
 import { address, here, refresh } from "./place.js";
 
-const MENU = { "": overview, alarms, figures, proposals, reliability, audit, system };
+const MENU = { "": overview, alarms, upkeep, figures, proposals, reliability, audit, system };
 const PAGES = new Map(Object.entries({ ...MENU, sensor }));
 const THEMES = ["auto", "light", "dark"];
 const [top, banners, main] = ["#top", "#banners", "main"].map((selector) => document.querySelector(selector));
@@ -52,11 +53,13 @@ function signIn() {
     required: true,
     pattern: "\\s*[!-~]+\\s*",
     autocomplete: "current-password",
+    autofocus: true,
   });
   return h(
     "form",
     { class: "sign-in", onsubmit },
     h("h1", null, "Sign in"),
+    h("p", null, quiet("Whoever keeps Linewatch's settings can give you a token.")),
     field("Token", input),
     h("p", { class: "problem", role: "alert" }, token.get() && statusProblem.message),
     bar(h("button", { class: "primary" }, "Sign in")),

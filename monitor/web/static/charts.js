@@ -11,7 +11,7 @@ function colour(name) {
 }
 
 /** Each line is [label, column, colour, dash]. The first two of a `filled` chart are a least and a most. */
-function layouts({ traces, unit, sigma, low, high, subgroup }) {
+function controlCharts({ traces, unit, sigma, low, high, subgroup, score }) {
   const level = (value) => traces.time.map(() => value);
   const bounds = (above, below = negated(above)) => {
     const look = new Set(above).size > 20 ? ["faint"] : ["limit", [5, 4]]; // dashes would smudge a moving limit
@@ -22,14 +22,16 @@ function layouts({ traces, unit, sigma, low, high, subgroup }) {
   };
   return [
     {
-      title: `${subgroup > 1 ? `Mean of ${subgroup} readings` : "Reading"}${unit ? ` (${unit})` : ""}`,
+      title: score
+        ? "Score (1 is the limit)"
+        : `${subgroup > 1 ? `Mean of ${subgroup} readings` : "Reading"}${unit ? ` (${unit})` : ""}`,
       height: 250,
       filled: true,
       lines: [
         [null, traces.min, "ink"],
         [null, traces.max, "ink"],
         ["centre", traces.centre, "faint"],
-        ...bounds(traces.high, traces.low),
+        ...bounds(score ? level(1) : traces.high, traces.low),
         ...[low, high]
           .filter((value) => value != null)
           .map((value) => ["fixed limit", level(value), "fixed", [2, 3], false]),
@@ -84,7 +86,7 @@ function markAlarms(plot, alarms, flags) {
 }
 
 /** A grey band over each stretch of readings that limits were learned from. */
-function markBaselines(plot, { time, baseline }, named) {
+function markBaselines(plot, { time, baseline = [] }, named) {
   const { ctx, bbox } = plot;
   const x = (i) => Math.min(Math.max(plot.valToPos(time[i], "x", true), bbox.left), bbox.left + bbox.width);
   ctx.save();
@@ -117,6 +119,8 @@ function timeLabels(ticks, step, utc) {
 /**
  * Set `data` to {traces, alarms: [{from, to}], unit, sigma, low, high, subgroup, clock, range, zoom}.
  * `clock` is "local", "utc" or "rows". Dragging calls `zoom([from, to])`, and a double click `zoom(null)`.
+ * With `score`, the readings are a multivariate group's. With `layouts`, those are drawn instead, over
+ * `traces.time`, and `clock` may be the name of any unit.
  */
 class Charts extends HTMLElement {
   #data;
@@ -132,7 +136,7 @@ class Charts extends HTMLElement {
 
   connectedCallback() {
     if (!document.getElementById("palette")) {
-      const names = ["ink", "faint", "grid", "limit", "fixed", "alarm", "quiet"];
+      const names = ["ink", "faint", "grid", "limit", "fixed", "alarm", "quiet", "fan"];
       document.body.append(
         h(
           "div",
@@ -162,7 +166,7 @@ class Charts extends HTMLElement {
     const shape = (charts) =>
       charts.map(({ title, lines }) => title + lines.map(([, column, kind]) => kind + drawn(column))).join();
     const before = this.#layouts;
-    this.#layouts = layouts(this.#data);
+    this.#layouts = this.#data.layouts ?? controlCharts(this.#data);
     if (!this.#plots.length || shape(before) !== shape(this.#layouts)) {
       this.#clear();
       this.#plots = this.#layouts.map((_, place) => this.#plot(place));
@@ -174,8 +178,9 @@ class Charts extends HTMLElement {
   }
 
   #plot(place) {
-    const { title, height, lines, filled } = this.#layouts[place];
-    const { clock } = this.#data;
+    const { title, height, lines, filled, fill = "limit" } = this.#layouts[place];
+    const { clock, zoom, layouts } = this.#data;
+    const dated = clock === "local" || clock === "utc";
     const last = place === this.#layouts.length - 1;
     const readout = h("span", { class: "readout" });
     const keys = new Map(
@@ -183,7 +188,9 @@ class Charts extends HTMLElement {
     );
     const legend =
       place === 0 &&
-      [...keys, ["alarm", "alarm"]].map(([label, kind]) => h("span", { class: `key ${kind}` }, label));
+      [...keys, ...(layouts ? [] : [["alarm", "alarm"]])].map(([label, kind]) =>
+        h("span", { class: `key ${kind}` }, label),
+      );
     const figure = h("figure", null, h("figcaption", null, h("b", null, title), legend, readout));
     this.append(figure);
     const axis = {
@@ -193,17 +200,24 @@ class Charts extends HTMLElement {
       font: "11px system-ui, sans-serif",
     };
     const when = (time) =>
-      clock === "rows"
-        ? `row ${time}`
+      !dated
+        ? clock === "rows"
+          ? `row ${time}`
+          : `${+time.toPrecision(4)} ${clock}`
         : clock === "utc"
           ? new Date(time).toISOString().slice(0, 19).replace("T", " ")
           : moment(time);
     const labels = (_, ticks, _axis, _space, step) =>
-      !last ? [] : clock === "rows" ? ticks : timeLabels(ticks, step, clock === "utc");
+      !last
+        ? []
+        : dated
+          ? timeLabels(ticks, step, clock === "utc")
+          : ticks.map((tick) => (clock === "rows" ? tick : `${tick} ${clock}`));
     const alone = (plot, line) => {
       const column = plot.data[line];
+      const few = place === 0 && column.length <= 40; // such as a laboratory's, which are each worth seeing
       return [...column.keys()].filter(
-        (i) => column[i] != null && column[i - 1] == null && column[i + 1] == null,
+        (i) => column[i] != null && (few || (column[i - 1] == null && column[i + 1] == null)),
       );
     };
     const series = lines.map(([, , kind, dash, auto = true], line) => ({
@@ -211,7 +225,7 @@ class Charts extends HTMLElement {
       dash,
       auto,
       width: 1,
-      points: { show: false, filter: line < 2 ? alone : null, size: 4, fill: colour(kind) },
+      points: { show: false, filter: kind === "ink" ? alone : null, size: 4, fill: colour(kind) },
     }));
     const options = {
       width: this.clientWidth,
@@ -222,8 +236,8 @@ class Charts extends HTMLElement {
       legend: { show: false },
       scales: {
         x: {
-          time: clock !== "rows",
-          range: (_, from, to) => this.#data.range ?? (from < to ? [from, to] : [from - 1000, to + 1000]),
+          time: dated,
+          range: ({ data: [time] }) => this.#data.range ?? timeRange(time, dated),
         },
         y: { range: (_, least, most) => (least == null ? [-1, 1] : valueRange(least, most)) },
       },
@@ -237,21 +251,21 @@ class Charts extends HTMLElement {
         },
       ],
       series: [{}, ...series],
-      bands: filled ? [{ series: [2, 1], fill: colour("limit") }] : [],
+      bands: filled ? [{ series: [2, 1], fill: colour(fill) }] : [],
       cursor: {
         y: false,
         points: { show: false },
-        drag: { setScale: false, dist: 6 },
+        drag: { x: Boolean(zoom), setScale: false, dist: 6 },
         sync: {
           key: (this.group ??= `${Math.random()}`),
           filters: { pub: (type) => type === "mousemove" || type === "mouseleave" },
         },
-        bind: { dblclick: () => () => this.#data.zoom(null) },
+        bind: { dblclick: () => () => this.#data.zoom?.(null) },
       },
       hooks: {
         drawClear: [
           (plot) => markBaselines(plot, this.#data.traces, place === 0),
-          (plot) => markAlarms(plot, this.#data.alarms, place === 0),
+          (plot) => markAlarms(plot, this.#data.alarms ?? [], place === 0),
         ],
         setCursor: [
           ({ cursor: { idx }, data }) => {
@@ -263,7 +277,7 @@ class Charts extends HTMLElement {
           (plot) => {
             const { left, width } = plot.select;
             for (const one of this.#plots) one.setSelect({ width: 0, height: 0 }, false);
-            if (width) this.#data.zoom([left, left + width].map((x) => plot.posToVal(x, "x")));
+            if (width) this.#data.zoom?.([left, left + width].map((x) => plot.posToVal(x, "x")));
           },
         ],
       },
@@ -272,8 +286,13 @@ class Charts extends HTMLElement {
   }
 }
 
+function timeRange(time, dated) {
+  const [from = 0, to = 0] = [time[0], time.at(-1)];
+  return from < to ? [from, to] : dated ? [from - 60_000, to + 60_000] : [from, to + 1];
+}
+
 function valueRange(least, most) {
-  const margin = Math.max(0.06 * (most - least), 1e-6 * Math.abs(most)) || 1;
+  const margin = Math.max(0.06 * (most - least), (least < most ? 1e-6 : 0.05) * Math.abs(most)) || 1;
   return [least - margin, most + margin];
 }
 

@@ -85,6 +85,8 @@ export const reason = () =>
     "Reason",
     h("input", { name: "reason", required: true, maxlength: 2000, pattern: ".*\\S.*", autocomplete: "off" }),
   );
+export const comment = () =>
+  field("Comment (optional)", h("input", { name: "comment", maxlength: 2000, autocomplete: "off" }));
 
 /** A button that opens a form, and gives its fields to `work`. A refusal shows there, and nothing typed is lost. */
 export function asking(label, { about, explanation, fields = () => [reason()], work }) {

@@ -66,6 +66,7 @@ export function table(columns, items, { key, mark, empty } = {}) {
 
 export const panel = (title, ...children) => h("section", { key: title }, h("h2", null, title), children);
 export const quiet = (...children) => h("span", { class: "quiet" }, children);
+export const caution = (...children) => h("span", { class: "caution" }, "⚠\ufe0e ", children);
 
 /** Each of `figures` is [name, value, remark, whether it is abnormal]. */
 export function tiles(figures) {

@@ -3,6 +3,9 @@
 export const count = (number) => number.toLocaleString("en");
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const percent = (share) => (share > 0 && share < 0.001 ? "< 0.1 %" : `${+(100 * share).toFixed(1)} %`);
+/** An estimated probability, which never reads as a certainty. */
+export const chance = (share) =>
+  share < 0.01 ? "< 1 %" : share > 0.99 ? "> 99 %" : `${Math.round(100 * share)} %`;
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("-", " ");
 
 /** With `sigma`, to as many decimals as the noise makes worth reading. */

@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from monitor.settings import HttpSettings
-from tests.console import HOSTILE, OPERATOR, READER, noise
+from tests.console import HOSTILE, LAB, OPERATOR, READER, noise
 
 
 def bearer(token):
@@ -21,6 +21,7 @@ def every_change(site):
         site.feed(name, noise(200))
         site.propose(name)
     p, q = ({"sensor": one["sensor"], "time": one["time"]} for one in site.get("/proposals")["items"])
+    site.declare("lab", **LAB)
     changes = [
         ("/alarms/acknowledge", "", {"ids": [first]}),
         ("/alarms/{id}/acknowledge", second, {}),
@@ -32,6 +33,9 @@ def every_change(site):
         ("/sensor/rollback", "", {"sensor": "p", "reason": "r"}),
         ("/sensor/out-of-service", "", {"sensor": "a", "reason": "r"}),
         ("/sensor/in-service", "", {"sensor": "a"}),
+        ("/sensor/measurements", "", {"sensor": "lab", "values": [32]}),
+        ("/sensor/in-control", "", {"sensor": "lab"}),
+        ("/sensor/maintenance", "", {"sensor": "lab"}),
         ("/sensor/relearn", "", {"sensor": "a", "reason": "r"}),
     ]
     documented = {path for path, methods in site.get("/openapi.json")["paths"].items() if "post" in methods}

@@ -1,6 +1,6 @@
 import { alarmTable, isUnseen } from "../alarm-table.js";
 import { get, post } from "../api.js";
-import { asking, bar, exporter, field, pager, search, tabs } from "../controls.js";
+import { asking, bar, comment, exporter, pager, search, tabs } from "../controls.js";
 import { h, quiet } from "../dom.js";
 import { count, plural } from "../format.js";
 
@@ -22,8 +22,7 @@ function acknowledgeAll(alarms) {
     asking("Acknowledge page", {
       about: plural(ids.length, "alarm"),
       explanation: "Alarms on other pages, and any that come meanwhile, stay unacknowledged.",
-      fields: () =>
-        field("Comment (optional)", h("input", { name: "comment", maxlength: 2000, autocomplete: "off" })),
+      fields: comment,
       work: (form) => post("alarms/acknowledge", { ids, ...form }),
     })
   );

@@ -4,7 +4,12 @@ import { h, quiet, table } from "../dom.js";
 import { words } from "../format.js";
 import { changed } from "../place.js";
 
-const namesSensor = ({ event, kind }) => kind !== "service" && event !== "mode" && !event.startsWith("flood");
+const OF_ASSETS = ["failure", "repair", "replacement", "start", "stop"];
+
+function subject({ event, kind, sensor }) {
+  if (OF_ASSETS.includes(event)) return [sensor, h("span", { class: "tag" }, "asset")];
+  return kind === "service" || event === "mode" || event.startsWith("flood") ? sensor : sensorLink(sensor);
+}
 
 const COLUMNS = [
   ["Time", (entry) => time(entry.time), "tight bare"],
@@ -13,7 +18,7 @@ const COLUMNS = [
     (entry) => [h("b", null, words(entry.event)), entry.kind && quiet(` ${entry.kind}`)],
     "tight bare",
   ],
-  ["Sensor", (entry) => (namesSensor(entry) ? sensorLink(entry.sensor) : entry.sensor), "name"],
+  ["About", subject, "name"],
   ["By", (entry) => entry.by],
   [
     "Detail",

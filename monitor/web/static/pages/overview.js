@@ -1,11 +1,12 @@
+import { lifeLeft, nextStep } from "../ageing.js";
 import { alarmClass, badge, stateName } from "../alarm-table.js";
 import { get } from "../api.js";
 import { bar, exporter, pager, search, sensorLink, tabs } from "../controls.js";
 import { h, quiet, table } from "../dom.js";
-import { amount, count, duration, rough, words } from "../format.js";
+import { amount, count, duration, moment, rough, words } from "../format.js";
 
 const SIZE = 50;
-const GROUPS = { alarm: "With an alarm", learning: "Learning", watching: "Normal", idle: "Not charted" };
+const GROUPS = { alarm: "With an alarm", learning: "Learning", watching: "Normal", idle: "Not watched" };
 
 /** A pointer on a scale of ±6 σ, whose middle half is shaded. */
 function deviation({ value, centre, sigma }) {
@@ -21,6 +22,9 @@ function deviation({ value, centre, sigma }) {
   );
 }
 
+export const lastReading = ({ value, sigma, unit, group_kind: kind }) =>
+  kind === "multivariate" && value != null ? `score ${value.toFixed(2)}` : amount(value, sigma, unit);
+
 export function condition({ alarm, status, mode, problem }) {
   if (alarm)
     return [
@@ -33,6 +37,22 @@ export function condition({ alarm, status, mode, problem }) {
   return [
     quiet(status === "watching" ? "Normal" : words(status), mode && ` in ${mode}`),
     problem && h("div", null, "⚠\ufe0e ", problem),
+  ];
+}
+
+/** What watches a sensor besides its charts, or in their place. */
+function outlook({ wear, inspection, channel_of: group, confidence }) {
+  return [
+    wear && h("div", { class: "quiet" }, `Remaining life: ${lifeLeft(wear).toLowerCase()}`),
+    inspection && h("div", { class: "quiet" }, nextStep(inspection, moment)),
+    group &&
+      h(
+        "div",
+        { class: "quiet" },
+        "In ",
+        sensorLink(group),
+        confidence != null && `, trust ${confidence.toFixed(2)}`,
+      ),
   ];
 }
 
@@ -55,8 +75,8 @@ export default {
     ]);
     const columns = [
       ["Sensor", (row) => sensorLink(row.name), "name"],
-      ["Condition", condition, "wide"],
-      ["Reading", (row) => amount(row.value, row.sigma, row.unit), "number bare"],
+      ["Condition", (row) => [condition(row), outlook(row)], "wide"],
+      ["Reading", lastReading, "number bare"],
       ["From centre", deviation, "tight bare"],
       ["Read", (row) => quiet(age(row.time, status)), "number bare"],
       ["Alarms", (row) => row.centre != null && count(row.alarms), "number optional"],

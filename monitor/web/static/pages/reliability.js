@@ -16,13 +16,27 @@ const CLASSES = {
   secondary: "Secondary: caused by another failure",
 };
 
+const LEAST_HOURS = 24; // without a failure, for any estimate to be worth showing
+
 const plain = (value) =>
-  value == null ? "–" : value < 100 ? `${+value.toPrecision(3)}` : count(Math.round(value));
+  value == null
+    ? "–"
+    : value > 0 && value < 0.01
+      ? "< 0.01"
+      : value < 100
+        ? `${+value.toPrecision(3)}`
+        : count(Math.round(value));
 const share = (value) => (100 * value).toFixed(2);
 
 /** A column of estimates over their intervals. An MTBF before any failure has only its lower bound. */
 function estimate(heading, name, format = plain) {
-  const cell = ({ [name]: value, [`${name}_interval`]: [low, high] = [] }) => {
+  const cell = ({
+    [name]: value,
+    [`${name}_interval`]: [low, high] = [],
+    failures,
+    operating_time: hours,
+  }) => {
+    if (!failures && hours < LEAST_HOURS) return "–";
     if (value == null) return low > 0 ? `over ${format(low)}` : "–";
     return [
       format(value),

@@ -1,12 +1,15 @@
 // One sensor. Each of PANELS takes (sensor, series, parameters), and gives a section or nothing.
+import { inspectionFacts, wearFacts } from "../ageing.js";
 import { alarmTable } from "../alarm-table.js";
 import { get, post } from "../api.js";
 import "../charts.js";
-import { asking, bar, button, exporter, tabs, time } from "../controls.js";
+import { asking, bar, button, exporter, sensorLink, tabs, time } from "../controls.js";
 import { h, panel, quiet, table } from "../dom.js";
 import { amount, baselineInWords, count, moment, plural, rough } from "../format.js";
 import { address, changed } from "../place.js";
-import { age, condition } from "./overview.js";
+import { confidenceFacts, groupFacts } from "../trust.js";
+import { age, condition, lastReading } from "./overview.js";
+import { inspect, renew } from "./upkeep.js";
 
 const RANGES = [
   [null, "Latest"],
@@ -24,6 +27,39 @@ const IDLE = {
 
 function standing({ alarms }) {
   return alarms.length > 0 && h("div", { key: "standing" }, alarmTable(alarms, { named: false }));
+}
+
+const acting = (title, buttons, ...children) =>
+  h("section", { key: title }, bar(h("h2", { class: "fill" }, title), buttons), children);
+
+const wear = ({ summary, wear_path: path }) =>
+  summary.wear && acting("Wear", renew(summary), wearFacts(summary, path));
+
+const inspection = ({ summary }) =>
+  summary.inspection && acting("Inspection", inspect(summary), inspectionFacts(summary, moment));
+
+function group({ summary, members, alarms }, { alarms: past = [] }) {
+  if (!summary.group) return null;
+  const rows = new Map(members.map((one) => [one.name, one]));
+  const link = (name) => (rows.has(name) ? sensorLink(name) : name);
+  const told = (tell, otherwise) => (name) => (rows.has(name) ? tell(rows.get(name)) : otherwise);
+  const more = [
+    ["Condition", told(condition, quiet("Never heard")), "wide"],
+    ["Reading", told(lastReading), "number"],
+  ];
+  const alarm = [...past, ...alarms].findLast((one) => one.kind === "multivariate");
+  const title = summary.group.kind === "redundant" ? "Channels" : "Related sensors";
+  return panel(title, groupFacts(summary, alarm, link, more));
+}
+
+function validation({ summary, member_of: groups }) {
+  const facts = confidenceFacts(summary, sensorLink);
+  const related = groups
+    .filter((name) => name !== summary.channel_of)
+    .map((name) =>
+      h("p", { class: "prose" }, "It is watched with related sensors in ", sensorLink(name), "."),
+    );
+  return (facts || related.length > 0) && panel("Validation", facts, related);
 }
 
 function charts(
@@ -57,6 +93,7 @@ function charts(
     low,
     high,
     subgroup,
+    score: summary.group?.kind === "multivariate",
     clock: "local",
     range,
     zoom,
@@ -93,6 +130,7 @@ function baseline({ summary, latest, baseline, low, high, out_of_service: off })
     off && `${off.by} took it out of service at ${moment(off.time)}: ${off.text}`,
     IDLE[status],
     status === "learning" &&
+      !summary.channel_of &&
       `It is learning what is normal from a baseline of ${target}, and has ${plural(held, "reading")} so far.`,
     ...(limits ? baselineInWords(limits, unit) : []),
     latest.budgeted != null &&
@@ -100,6 +138,7 @@ function baseline({ summary, latest, baseline, low, high, out_of_service: off })
     fixed.length > 0 && `A fixed limit raises an alarm ${fixed.join(" or ")}.`,
   ];
   const warnings = [problem, ...(limits?.warnings ?? [])].filter(Boolean);
+  if (!sentences.some(Boolean) && !warnings.length) return null;
   return panel(
     "Baseline",
     h("p", { class: "prose" }, sentences.filter(Boolean).join(" ")),
@@ -148,18 +187,19 @@ function versions({ summary, versions }) {
   );
 }
 
-const PANELS = [standing, charts, baseline, earlier, versions];
+const PANELS = [standing, wear, inspection, charts, group, validation, baseline, earlier, versions];
 
-function actions({ summary: { name: sensor }, out_of_service: off }) {
+function actions({ summary: { name: sensor, group }, charted, out_of_service: off }) {
   const decide = (label, path, explanation) =>
     asking(label, { about: sensor, explanation, work: (form) => post(path, { sensor, ...form }) });
   return [
     h("a", { class: "button", href: address("audit", { search: sensor }) }, "Audit trail"),
-    decide(
-      "Relearn",
-      "sensor/relearn",
-      "For after a deliberate change. The readings to come are taken as normal, and the charts raise no alarm until they have learned them.",
-    ),
+    (charted || group) &&
+      decide(
+        "Relearn",
+        "sensor/relearn",
+        "For after a deliberate change. The readings to come are taken as normal, and the charts raise no alarm until they have learned them.",
+      ),
     off
       ? button("Put in service", () => post("sensor/in-service", { sensor }), "primary")
       : decide(
@@ -180,11 +220,7 @@ export default {
     ]),
   view([sensor, series], parameters, status) {
     const { latest } = sensor;
-    const reading = [
-      h("b", { class: "reading" }, amount(latest.value, latest.sigma, latest.unit)),
-      " ",
-      quiet(age(latest.time, status)),
-    ];
+    const reading = [h("b", { class: "reading" }, lastReading(latest)), " ", quiet(age(latest.time, status))];
     return [
       bar(
         h("h1", null, latest.name),
