@@ -6,9 +6,10 @@ from pathlib import Path
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from panels import GREY, RED, SENSOR, bars, board, chart, figure, listing, marks
+from panels import GREY, NOW, RED, SENSOR, bars, board, chart, figure, listing, marks
+from reliability import reliability
+from upkeep import upkeep
 
-NOW = f"{SENSOR} AND $timeFilter"
 BY_INTERVAL = "GROUP BY time($__interval) fill(none)"
 # An alarm that stands must show however old it is, so these two take no time range.
 STANDING = f"""FROM "alarm" WHERE {SENSOR} AND "state" =~ /^(unacknowledged|acknowledged|returned)$/"""
@@ -126,6 +127,26 @@ def sensor() -> Dashboard:
             )
         )
         .with_panel(
+            chart(
+                "Confidence",
+                "In the reading, or in a redundant group's value, from 0 to 1, every few seconds.",
+                f'SELECT min("confidence") AS "confidence" {state}',
+                width=12,
+            )
+            .min(0)
+            .max(1)
+        )
+        .with_panel(
+            chart(
+                "Trust",
+                "That of its group in a redundant channel, from 0 to 1. Other sensors have none.",
+                f'SELECT min("trust") AS "trust" {state}',
+                width=12,
+            )
+            .min(0)
+            .max(1)
+        )
+        .with_panel(
             listing(
                 "Alarms",
                 "Raised in the time range.",
@@ -216,7 +237,7 @@ def alarms() -> Dashboard:
     )
 
 
-DASHBOARDS = (overview, sensor, alarms)
+DASHBOARDS = (overview, sensor, alarms, upkeep, reliability)
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "monitor" / "dashboards"

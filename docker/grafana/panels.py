@@ -11,6 +11,9 @@ from grafana_foundation_sdk.models import dashboard as models
 
 # Grafana's default format leaves some values unescaped, such as those that start with a digit.
 SENSOR = '"sensor" =~ /^${sensor:regex}$/'
+NOW = f"{SENSOR} AND $timeFilter"
+# The newest point, not each field's last value: a figure that has become unknown must not linger.
+NEWEST = "ORDER BY time DESC LIMIT 1"
 GREY, AMBER, RED = "#8e8e8e", "orange", "red"
 
 _SOURCE = models.DataSourceRef(type_val="influxdb", uid="${source}")
@@ -72,11 +75,12 @@ def figure(
 
 
 def chart(
-    title: str, about: str, *queries: str, limits: tuple[str, ...] = (), width: int = 24
+    title: str, about: str, *queries: str, limits: tuple[str, ...] = (), width: int = 24, alias: str = "$col"
 ) -> timeseries.Panel:
-    """Each column is a line. Those named in `limits` are dashed."""
-    panel = _filled(timeseries.Panel(), title, about, list(queries), "time_series", width, 9)
-    panel.color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.SHADES).fixed_color(GREY))
+    """Each column is a line. Those named in `limits` are dashed. Those named by a tag get a colour each."""
+    panel = _filled(timeseries.Panel(), title, about, list(queries), "time_series", width, 9, alias)
+    colours = models.FieldColorModeId.PALETTE_CLASSIC if "$tag_" in alias else models.FieldColorModeId.SHADES
+    panel.color_scheme(dashboard.FieldColor().mode(colours).fixed_color(GREY))
     dashed = {"color": {"mode": "fixed", "fixedColor": "#6e87a8"}, "custom.lineStyle": {"fill": "dash"}}
     for name in limits:
         panel.override_by_name(name, _properties(dashed))
@@ -88,7 +92,9 @@ def bars(title: str, about: str, query: str) -> timeseries.Panel:
     return chart(title, about, query).draw_style(kinds.GraphDrawStyle.BARS).fill_opacity(70).min(0)
 
 
-def listing(title: str, about: str, query: str, *, width: int = 24, by: str | None = None) -> table.Panel:
+def listing(
+    title: str, about: str, query: str, *, width: int = 24, by: str | None = None, descending: bool = True
+) -> table.Panel:
     """A table, whose sensors link to their dashboard. One sorted `by` a column has no times."""
     panel = _filled(table.Panel(), title, about, [query], "table", width, 9).no_value("–")
     link = {"title": "Open this sensor", "url": _TO_SENSOR + "&${__url_time_range}"}
@@ -102,7 +108,7 @@ def listing(title: str, about: str, query: str, *, width: int = 24, by: str | No
         }
         panel.override_by_name(column, _properties(coloured))
     if by:
-        panel.sort_by([common.TableSortByFieldState().display_name(by).desc(True)])
+        panel.sort_by([common.TableSortByFieldState().display_name(by).desc(descending)])
         panel.override_by_name("Time", _properties({"custom.hidden": True}))
     return panel
 
@@ -117,11 +123,18 @@ def marks(name: str, colour: str, query: str) -> Any:
 
 
 def _filled(
-    panel: _Panel, title: str, about: str, queries: list[str], form: str, width: int, height: int
+    panel: _Panel,
+    title: str,
+    about: str,
+    queries: list[str],
+    form: str,
+    width: int,
+    height: int,
+    alias: str = "$col",
 ) -> _Panel:
     for letter, query in zip(ascii_uppercase, queries, strict=False):
         target = {"refId": letter, "query": query, "rawQuery": True, "resultFormat": form}
-        panel.with_target(_Raw(target | ({} if form == "table" else {"alias": "$col"})))
+        panel.with_target(_Raw(target | ({} if form == "table" else {"alias": alias})))
     return panel.title(title).description(about).datasource(_SOURCE).span(width).height(height)
 
 

@@ -1,12 +1,10 @@
 """The dashboard of fleets and assets."""
 
 from grafana_foundation_sdk.builders import dashboard, timeseries
-from panels import board, chart, listing
+from panels import NEWEST, board, chart, listing
 
 _FLEETS = """FROM "reliability" WHERE "scope" = 'fleet'"""
 _ASSETS = """FROM "reliability" WHERE "scope" = 'asset'"""
-# The newest point, not each field's last value: a figure that has become unknown must not linger.
-_NEWEST = "ORDER BY time DESC LIMIT 1"
 _FIGURES = (
     '"failures", "mtbf" AS "MTBF", "mtbf_low" AS "MTBF at least", "mttr" AS "MTTR",'
     ' "availability" * 100 AS "availability, %"'
@@ -22,7 +20,7 @@ def reliability() -> dashboard.Dashboard:
         .refresh("5m")
         .with_panel(
             listing(
-                "Fleets", _SO_FAR, f'SELECT {_FIGURES} {_FLEETS} GROUP BY "fleet" {_NEWEST}', by="failures"
+                "Fleets", _SO_FAR, f'SELECT {_FIGURES} {_FLEETS} GROUP BY "fleet" {NEWEST}', by="failures"
             )
         )
         .with_panel(
@@ -31,7 +29,7 @@ def reliability() -> dashboard.Dashboard:
                 "Of fleets with five failures of known age. A shape above 1 means wear. Times are in hours.",
                 'SELECT "weibull_shape" AS "shape", "weibull_shape_low" AS "shape at least",'
                 ' "weibull_shape_high" AS "shape at most", "weibull_scale" AS "scale", "b10" AS "B10 life"'
-                f' {_FLEETS} GROUP BY "fleet" {_NEWEST}',
+                f' {_FLEETS} GROUP BY "fleet" {NEWEST}',
                 by="shape",
             )
         )
@@ -41,7 +39,7 @@ def reliability() -> dashboard.Dashboard:
             listing(
                 "Assets",
                 _SO_FAR,
-                f'SELECT {_FIGURES}, "age", "down" {_ASSETS} GROUP BY "asset" {_NEWEST}',
+                f'SELECT {_FIGURES}, "age", "down" {_ASSETS} GROUP BY "asset" {NEWEST}',
                 by="failures",
             )
         )
@@ -58,7 +56,6 @@ def reliability() -> dashboard.Dashboard:
 
 def _by_fleet(title: str, field: str, unit: str) -> timeseries.Panel:
     query = f'SELECT last("{field}") {_FLEETS} AND $timeFilter GROUP BY time($__interval), "fleet" fill(none)'
-    panel = chart(title, "Each point covers all the time until then.", query, width=12).unit(unit)
-    panel.color_scheme(dashboard.FieldColor().mode("palette-classic"))
-    panel.build().targets[0]["alias"] = "$tag_fleet"
-    return panel
+    return chart(
+        title, "Each point covers all the time until then.", query, width=12, alias="$tag_fleet"
+    ).unit(unit)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import httpx
 import pytest
 
 from monitor.alarms import AlarmBook, Finding
@@ -78,14 +79,25 @@ def demo_folder(influxdb, tmp_path):
         demo.wait(60)
 
 
-def test_every_query_returns_data_from_the_demo(influxdb, demo_folder):
+def test_every_query_returns_data_from_the_demo(influxdb, demo_folder, tmp_path):
+    url = re.search(r"console is at (http://[\d.:]+)", (tmp_path / "demo.log").read_text())[1]
+    measured = {"sensor": "plating/lab/zinc", "values": [32]}  # the laboratory's own comes only after 45 s
+    httpx.post(
+        f"{url}/api/v1/sensor/measurements", json=measured, trust_env=False, timeout=60
+    ).raise_for_status()
     first = demo_folder.records.standing_alarms()[0]
     demo_folder.journal.post([Action(time.time_ns(), "acknowledge", first.id, "ana")])
     wait_for(lambda: influxdb.query("SELECT seconds_to_acknowledge FROM alarm"), "the acknowledgement")
-    wait_for(lambda: influxdb.query(f"SELECT ewma FROM state WHERE sensor = '{first.sensor}'"), "a state")
+    wait_for(lambda: influxdb.query("SELECT ewma FROM state WHERE sensor = 'plating/coating'"), "a state")
+    for field in ("trust", "remaining_high", "fault_probability"):
+        wait_for(lambda field=field: influxdb.query(f"SELECT {field} FROM state"), field)
+    wait_for(lambda: influxdb.query("SELECT mtbf FROM reliability"), "the reliability report")
 
+    boards = {name: json.loads(text) for name, text in contents(SHIPPED).items()}
     for (board, title, part), query in queries().items():
-        rows = influxdb.query(filled(query, [first.sensor] if board == "sensor" else None))
+        sensor = "plating/thermometers/b" if title == "Trust" else "plating/coating"
+        times = f"time >= now() - {boards[f'linewatch-{board}.json']['time']['from'][4:]} and time <= now()"
+        rows = influxdb.query(filled(query, [sensor] if board == "sensor" else None, times))
         assert rows, (board, title, part)
         empty = {column for column in rows[0] if all(row[column] is None for row in rows)}
         assert empty <= {"cleared_ms"}, (board, title, part)  # the demo's drift lasts for minutes
