@@ -13,6 +13,8 @@ from scipy.signal import lfilter
 
 from detectors.charts._bank import BEGAN
 from detectors.multivariate._learn import chart, learn_relations
+from monitor.ingest.tables import FileOptions
+from monitor.replay import Replay
 
 FAULT_ROW, SKAB_BASELINE, BUDGET = 160, 400, 370
 
@@ -81,6 +83,10 @@ def skab(folder):
         baseline, watched = np.split(table, [SKAB_BASELINE])
         alarmed.append(chart(learn(baseline[:, :-2]), *readings(watched[:, :-2]))["in_alarm"] > 0)
         labels.append(watched[:, -2] > 0)
+    return f1_and_false_alarms(alarmed, labels)
+
+
+def f1_and_false_alarms(alarmed, labels):
     alarmed, labels = np.concatenate(alarmed), np.concatenate(labels)
     return 2 * (alarmed & labels).sum() / (alarmed.sum() + labels.sum()), alarmed[~labels].mean()
 
@@ -91,6 +97,31 @@ def skab_fault_free(folder, watched=750):
     length = SKAB_BASELINE + watched
     stretches = table[: len(table) // length * length].reshape(-1, length, table.shape[1])
     return np.mean([chart(learn(s[:-watched]), *readings(s[-watched:]))["in_alarm"] for s in stretches])
+
+
+def replayed(path, baseline, budget, columns=()):
+    """Whether each row is in a multivariate alarm, as `linewatch replay --multivariate` has it."""
+    settings = {"watch": False} | ({"false_alarm_every": budget} if budget else {})  # no single charts
+    run = Replay(FileOptions(columns=columns), None, settings)
+    run.multivariate = True
+    list(run.run(path, baseline))
+    alarmed = np.zeros(run.rows, bool)
+    for one in run.alarms:
+        alarmed[one.row : one.cleared_row] |= one.alarm.kind == "multivariate"
+    return alarmed
+
+
+def through_replay(folder, budget):
+    """Tennessee Eastman's share missed and share of its normal run in alarm; SKAB's F1 and false alarms."""
+    baseline, alarmed, labels = folder / "tep/baseline.csv", [], []
+    faults = sorted(folder.glob("tep/fault_*.csv"))
+    missed = np.mean([~replayed(path, baseline, budget)[FAULT_ROW:] for path in faults])
+    normal = replayed(folder / "tep/normal.csv", baseline, budget).mean()
+    for path in sorted(folder.glob("skab/*/*.csv")):
+        sensors = tuple(path.read_text().partition("\n")[0].split(";")[1:-2])
+        alarmed.append(replayed(path, SKAB_BASELINE, budget, sensors)[SKAB_BASELINE:])
+        labels.append(np.genfromtxt(path, delimiter=";", skip_header=1)[SKAB_BASELINE:, -2] > 0)
+    return missed, normal, *f1_and_false_alarms(alarmed, labels)
 
 
 def main():
@@ -113,6 +144,11 @@ def main():
     print(f"\nnormal.csv: {began} alarms ({len(normal) / BUDGET:.1f} budgeted), {share:.1%} of rows in alarm")
     print("SKAB: F1 {:.3f} at {:.1%} false alarms".format(*skab(folder)))
     print(f"SKAB, anomaly-free: {skab_fault_free(folder):.1%} of rows in alarm")
+    print("\n| Budget in replay | TEP missed | TEP normal in alarm | SKAB F1 | SKAB false alarms |")
+    print("| --- " * 5 + "|")
+    for budget in (None, BUDGET):
+        figures = through_replay(folder, budget)
+        print("| {} | {:.3f} | {:.1%} | {:.3f} | {:.1%} |".format(budget or "unset", *figures))
 
 
 if __name__ == "__main__":
