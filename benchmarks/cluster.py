@@ -1,6 +1,6 @@
 """What Ray gains and costs: recalibration on one and two workers, and one partition's rate.
 
-    python -m benchmarks.cluster [--sensors 2000] [--readings 2000] [--rounds 3]
+    python -m benchmarks.cluster [--sensors 2000] [--readings 2000] [--backlog 8000] [--rounds 3]
 
 It moves itself into a network namespace with no route out, and needs Mosquitto. Each figure is by the
 wall clock, and the median of the rounds.
@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, closing
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -73,31 +74,33 @@ def recalibration(ray, broker, folder, options):
     return seconds
 
 
+@cache
+def messages(sensors, rounds, first):
+    found = plant_messages(sensors, rounds, FIELDS, seed=first, first=first)
+    return packets_of((topic.replace(b"plant/", b"plant/a/"), payload) for topic, payload in found)
+
+
 def rate(running, broker, options):
     """Readings a second, while it works off what the broker holds for it. Its limits are learned first."""
-
-    def messages(rounds, first):
-        found = plant_messages(options.sensors, rounds, FIELDS, seed=first, first=first)
-        return packets_of((topic.replace(b"plant/", b"plant/a/"), payload) for topic, payload in found)
 
     def watching():
         return f'"watching":{options.sensors}' in running.get("/api/v1/sensors?limit=1")[1]
 
-    publisher, backlog = Publisher(broker), messages(options.readings, BASELINE)
+    publisher, backlog = Publisher(broker), messages(options.sensors, options.backlog, BASELINE)
     try:
         running.start()
-        publisher.send(messages(BASELINE, 0))
+        publisher.send(messages(options.sensors, BASELINE, 0))
         running.wait_for(watching, "the baselines", 1200)
         halt(running)
         publisher.send(backlog)
-        running.start()
+        running.start(ready=False)  # the broker confirms the subscription only behind the backlog
         marks = []
         for share in (0.1, 0.95):
             while (count := running.metric("linewatch_messages_total")) < share * len(backlog):
                 assert running.process.poll() is None, running.log
                 time.sleep(0.2)
             marks.append((time.monotonic(), count))
-        assert marks[0][1] < len(backlog) / 2, "The backlog went too soon. Raise --readings."
+        assert marks[0][1] < len(backlog) / 2, "The backlog went too soon. Raise --backlog."
         running.wait_for(lambda: running.metric("linewatch_messages_total") >= len(backlog))
         memory = running.metric("process_resident_memory_bytes")
         halt(running)
@@ -132,7 +135,8 @@ def rates(ray, folder, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--sensors", type=int, default=2000, help=f"a multiple of {FIELDS}")
-    parser.add_argument("--readings", type=int, default=2000, help="of each sensor's history, and backlog")
+    parser.add_argument("--readings", type=int, default=2000, help="of each sensor's history")
+    parser.add_argument("--backlog", type=int, default=8000, help="readings of each sensor, for the rate")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", choices=("rate", "recalibration"))
     options = parser.parse_args()

@@ -8,6 +8,7 @@ RUN pip install --no-cache-dir '/source[cluster]' && rm -r /source \
 ENV HOME=/home/linewatch \
     OPENBLAS_NUM_THREADS=1 \
     RAY_USAGE_STATS_ENABLED=0 \
+    RAY_worker_niceness=0 \
     RAY_AUTH_MODE=token \
     RAY_health_check_period_ms=1000 \
     RAY_health_check_timeout_ms=3000

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_DEDUP_LOGS": "0", "RAY_COLOR_PREFIX": "0"}
 # Despite its name, this switch keeps Ray to loopback on every system.
-LOCAL = _QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
+_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+# Ray would run the partitions at a low priority, behind anything else on the machine.
+LOCAL = _QUIET | _LOOPBACK | {"RAY_AUTH_MODE": "token", "RAY_worker_niceness": "0"}
 _LOCAL_RAY = "local-ray.json"
 _DOWN = "The cluster is not up. Start it with `linewatch cluster up`."
 

@@ -5,6 +5,7 @@ import pickle
 import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -62,9 +63,10 @@ def fan_out(function: Callable[..., _Result], calls: Iterable[tuple[Any, ...]]) 
 @ray.remote
 def _task(call: bytes) -> bytes:
     """Pickled by hand: Ray would hand over read-only arrays, which the kernels are not compiled for."""
-    os.nice(max(0, _NICENESS - os.nice(0)))
     function, arguments = pickle.loads(call)
-    return pickle.dumps(function(*arguments))
+    # Only a thread gives way to the partitions, since Ray may make this process one later.
+    with ThreadPoolExecutor(1, initializer=lambda: os.nice(max(0, _NICENESS - os.nice(0)))) as thread:
+        return pickle.dumps(thread.submit(function, *arguments).result())
 
 
 def proposals(

@@ -269,6 +269,7 @@ def test_a_local_ray_with_a_broken_partition_and_a_replaced_owner(tmp_path, mosq
 
     # A network file system gives the lock to another host, and does not tell the owner.
     old = up.health()["a"]["pid"]
+    assert os.getpriority(os.PRIO_PROCESS, old) == os.nice(0)
     os.kill(old, signal.SIGSTOP)
     (folders / "a" / "owner").unlink()
     with closing(Ownership(folders / "a")) as other:

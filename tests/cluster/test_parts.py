@@ -10,6 +10,7 @@ pytest.importorskip("ray", reason="Ray is NOT INSTALLED")
 from monitor.cluster import _lookout
 from monitor.cluster._actor import Health
 from monitor.cluster._asking import Asking
+from monitor.cluster._routes import router
 from monitor.cluster._service import PartitionTroubles
 from monitor.cluster._tasks import plant_analysis
 from monitor.durations import SECOND
@@ -20,6 +21,7 @@ from monitor.settings import NotifySettings, Settings
 from monitor.sinks.notify._ledger import wants
 from monitor.storage import DataFolder
 from monitor.storage.logbook import Logbook, Watch
+from monitor.web.api import _SUBJECTS
 
 DAY, BEGAN = 86_400 * SECOND, 1_700_000_000 * SECOND
 
@@ -110,3 +112,11 @@ def test_the_plants_reliability_equals_that_of_one_machine(tmp_path):
         expected = analyse_stored(single, settings.assets, settings.reliability).record()
     assert expected["fleets"]["pump"]["failures"] == 10
     assert plant_analysis(settings, watches, events).record() == expected
+
+
+def test_every_route_that_reads_is_merged_or_concerns_one_sensor():
+    """Any other would show one partition's answer as the plant's."""
+    reading = {one.path for routes in _SUBJECTS for one in routes.router.routes if "GET" in one.methods}
+    forwarded = reading - {one.path for one in router.routes}
+    assert forwarded
+    assert [path for path in forwarded if path.split("/")[3] != "sensor"] == []
