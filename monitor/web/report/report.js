@@ -94,10 +94,10 @@ const SENSORS = [
   ["Sensor", (one) => chartLink(one.name), "name"],
   ["Centre", ({ limits, unit }) => amount(limits?.centre, limits?.sigma, unit), "number"],
   ["σ", ({ limits }) => amount(limits?.sigma, limits?.sigma), "number"],
-  ["Charted", (one) => count(one.monitored), "number"],
+  ["Charted", (one) => (one.monitored ? count(one.monitored) : "–"), "number"],
   ["Alarms", (one) => count(one.alarms), "number"],
   ["Budgeted", (one) => budgeted(one) > 0 && quiet(rough(budgeted(one))), "number"],
-  ["In alarm", (one) => percent(one.in_alarm / Math.max(1, one.monitored)), "number"],
+  ["In alarm", (one) => (one.monitored ? percent(one.in_alarm / one.monitored) : "–"), "number"],
 ];
 const ALARMS = [
   ["Row", (one) => count(one.row), "number"],

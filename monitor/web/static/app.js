@@ -134,7 +134,6 @@ function draw() {
   const { page: name, parameters } = here();
   const page = PAGES.get(name) ?? overview;
   const locked = statusProblem?.status === 401;
-  if (locked) status = data = null;
   document.documentElement.dataset.theme = localStorage.getItem("theme") ?? "auto";
   document.body.className = [
     status?.caller.role !== "operator" && "read-only",
@@ -157,7 +156,10 @@ const current = () => PAGES.get(here().page) ?? overview;
 keep(
   () => 2000,
   () => get("status", null, 8000),
-  (result, error) => ([status, statusProblem] = [result ?? status, error]),
+  (result, error) => {
+    [status, statusProblem] = [result ?? status, error];
+    if (error?.status === 401) status = data = null;
+  },
 );
 keep(
   () => current().every ?? 2000,
