@@ -118,6 +118,8 @@ def _clear(track: Record) -> None:
 def _chart(track: Record, time: int, x: float, signals: int, trace: Record) -> int:
     if time - track["last_time"] > track["gap"]:
         track["known"] = 0  # readings from before a gap say little about this one
+    if time < track["last_time"]:  # a clock that stepped back must not stretch the delays
+        track["first_signal"] = track["quiet_since"] = time
     track["last_time"] = time
     if track["subgroup"] > 1:
         x, spread = subgroup_step(track["group"], x, track["subgroup"], track["by_range"] != 0)

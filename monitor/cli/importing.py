@@ -102,8 +102,9 @@ def _declaration(settings: "Settings", name: str) -> "Declare":
     try:
         while topic and not settings.payload(topic):
             topic = topic.rpartition("/")[0]
-        if topic:
-            return Declare(clock.time_ns(), [name], [topic], settings_text(settings.sensor(name, topic)))
+        if topic and (payload := settings.payload(topic)):
+            stated = settings_text(settings.sensor(name, topic))
+            return Declare(clock.time_ns(), [name], [topic], stated, payload.naming)
     except ValidationError as error:
         raise InputError(f"{name}: {first_problem(error)}") from None
     wanted = ", ".join(table.topic for table in settings.sensors)

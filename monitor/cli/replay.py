@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 30
 _SKIPPED = {
-    "missing": "empty or not numbers",
+    "missing": "empty cells, or not numbers",
     "late": "out of order, and not charted",
     "duplicate": "duplicates",
     "counter-reset": "the first of a counter's run",
@@ -143,6 +143,7 @@ def _print_sensors(run: "Replay", sensors: list["SensorSummary"]) -> None:
         for remark in filter(None, _remarks(sensor)):
             remarks[remark].append(sensor.name)
     print_table(("Sensor", ">Centre", ">Sigma", ">Charted", ">Alarms", ">Budgeted", ">In alarm"), rows)
+    say("Budgeted: the false alarms to expect in so many readings, by --false-alarm-every.")
     say()
     for remark, names in remarks.items():
         say(f"{', '.join(names[:8])}{f' and {len(names) - 8} more' if len(names) > 8 else ''}: {remark}")
@@ -159,6 +160,7 @@ def _remarks(sensor: "SensorSummary") -> Iterator[str | None]:
         yield "Not charted: too few readings in the baseline."
     if limits := sensor.limits:
         yield from limits.warnings
+        yield None if limits.sigma else "If it is a label or a set point, leave it out with --columns."
         yield ", ".join(f"{name.capitalize()} {value:.3f}" for name, value in limits.capability.items())
     if sensor.channel_of:
         yield f"Charted as {sensor.channel_of}."

@@ -77,7 +77,7 @@ def proposals(
     shares = iter(lambda: list(islice(waiting, _TOGETHER)), [])
     if influxdb:
         return fan_out(_from_influxdb, ((some, influxdb, window, now) for some in shares))
-    read = ([(case, recent(history, case.sensor, window)) for case in some] for some in shares)
+    read = ([(case, recent(history, case.sensor, window, now)) for case in some] for some in shares)
     return fan_out(_from_samples, ((pairs, now) for pairs in read))
 
 

@@ -18,6 +18,7 @@ from monitor.engine._sensors import Batch, Sensors, settings_text
 from monitor.engine._wear import Wear
 from monitor.engine.outputs import Job, Output, Signal, Stored, position
 from monitor.errors import InputError
+from monitor.settings import SensorSettings
 
 
 class ModeSource(msgspec.Struct):
@@ -78,7 +79,9 @@ class Engine(msgspec.Struct):
                 self._take(happening, output)
             case inputs.Declare(now):
                 for name, topic in zip(happening.names, happening.topics, strict=True):
-                    self._declare(name, topic, happening.settings, now, output)
+                    sensor = self._declare(name, topic, happening.settings, now, output)
+                    self.sensors.naming.pop(sensor, None)
+                    self.sensors.naming |= {sensor: happening.naming} if happening.naming else {}
             case inputs.DeclareGroup():
                 self._declare_group(happening, output)
             case inputs.Tick(now):
@@ -92,8 +95,8 @@ class Engine(msgspec.Struct):
                 self.book.report(part, "service", "high", Finding(str(problem)), now, now)
             case inputs.Mode():
                 self._change_mode(happening, output)
-            case inputs.NewLimits(now):
-                self._signal(self.charts.set_limits(happening, output), now)
+            case inputs.NewLimits():
+                self._take_limits(happening, output)
             case inputs.FitFailed():
                 self.charts.fail(happening, output)
             case inputs.GroupLearned():
@@ -141,9 +144,9 @@ class Engine(msgspec.Struct):
         current = batch[(verdicts == ACCEPTED) | flagged]
         signals += self.charts.step(current, output)
         if self.wear.parts:
-            self.wear.step(current, output)
+            self.wear.step(current.believable(), output)
         if self.inspections.schedules:
-            signals += self.inspections.step(current, output)
+            signals += self.inspections.step(current.believable(), output)
         if self.groups.declared and flags is not None:
             heard = replace(batch, value=np.where(missing, np.nan, batch.value)) if missing.any() else batch
             signals += self._read_derived(
@@ -155,6 +158,13 @@ class Engine(msgspec.Struct):
         return derived.signals + (
             self._read(Batch.join(derived.values), None, output) if derived.values else []
         )
+
+    def _take_limits(self, new: inputs.NewLimits, output: Output) -> None:
+        signals, sensor = self.charts.set_limits(new, output), self.sensors.find(new.sensor)
+        if self.charts.modes[sensor].get(new.mode) != self.charts.current(sensor):
+            # What happened in a mode that is over must not end an alarm of the present one.
+            signals = [signal for signal in signals if not self.book.active(new.sensor, signal.kind)]
+        self._signal(signals, new.now)
 
     def _take_group_model(self, new: inputs.GroupLearned, output: Output) -> None:
         derived, sensor = self.groups.learned(new, output), self.sensors.find(new.name)
@@ -181,10 +191,8 @@ class Engine(msgspec.Struct):
         else:
             before = None if known is None else self.sensors.settings(known)
             sensor = self.sensors.declare(name, topic, settings)
-            if before and before.counter != self.sensors.settings(sensor).counter:
-                self._relearn(sensor, now, "linewatch", "The counter setting changed.", output, True)
-            if before and before.validation and not self.sensors.settings(sensor).validation:
-                self._end(sensor, ["sensor-fault"], now, "Validation was turned off.")
+            if before:
+                self._follow_settings(sensor, before, now, output)
             self.groups.join(sensor)
             self.charts.configure(sensor, output)
             output.declared += [name] if known is None else []
@@ -194,13 +202,25 @@ class Engine(msgspec.Struct):
         self._signal(self.inspections.configure(sensor, now, output), now)
         return sensor
 
+    def _follow_settings(self, sensor: int, before: SensorSettings, now: int, output: Output) -> None:
+        settings = self.sensors.settings(sensor)
+        if before.counter != settings.counter or (before.centre is not None and settings.centre is None):
+            why = "Under the new settings, there is no baseline to go by."
+            output.events.append(Notice(now, "relearn", self.sensors.names[sensor], why, "linewatch"))
+            self.charts.forget(sensor, every_mode=True)
+            self._end(sensor, ["out-of-control", "sensor-fault"], now, why)
+        if before.validation != settings.validation and self.is_charted(sensor):
+            for track in self.charts.modes[sensor].values():
+                self.charts.validation.reset(track)
+            self._end(sensor, ["sensor-fault"], now, "Validation was turned off.")
+
     def _declare_group(self, declared: inputs.DeclareGroup, output: Output) -> None:
         now, name, settings = declared.now, declared.name, declared.settings
         group = self._declare(
             name, "", settings and settings_text(parse_group(settings).of_value()), now, output
         )
         before = self.groups.members(group) if group in self.groups.declared else []
-        blamed = [sensor for sensor in before if (self.groups.channel_of(sensor) or (None,))[0] == group]
+        blamed = before if before and self.groups.settings(group).kind == "redundant" else []
         if self.groups.declare(group, settings):
             self._forget_group(group, blamed, now, "The group's settings changed.")
         for sensor in (group, *before, *(self.groups.members(group) if settings else ())):
@@ -266,7 +286,7 @@ class Engine(msgspec.Struct):
                 self.book.set_service(target, action.action == "in-service", now, by, action.comment)
                 self._route(sensor, now, output)
             case "relearn":
-                self._relearn(self.sensors.find(target), now, by, action.comment, output, False)
+                self._relearn(self.sensors.find(target), now, by, action.comment, output)
             case "maintenance":
                 sensor = self.sensors.find(target)
                 output.events.append(Notice(now, "maintenance", target, action.comment, by))
@@ -277,7 +297,7 @@ class Engine(msgspec.Struct):
                 output.events.append(Notice(now, "in-control", target, action.comment, by))
                 self._signal(self.inspections.restart(sensor, now, output, repaired=False), now)
 
-    def _relearn(self, sensor: int, now: int, by: str, why: str, output: Output, every_mode: bool) -> None:
+    def _relearn(self, sensor: int, now: int, by: str, why: str, output: Output) -> None:
         output.events.append(Notice(now, "relearn", self.sensors.names[sensor], why, by))
         if sensor in self.groups.declared:
             redundant = self.groups.settings(sensor).kind == "redundant"
@@ -286,7 +306,7 @@ class Engine(msgspec.Struct):
             )
             self._route(sensor, now, output)
         elif self.is_charted(sensor):
-            self.charts.forget(sensor, every_mode=every_mode)
+            self.charts.forget(sensor, every_mode=False)
             self._end(
                 sensor, ["out-of-control", "sensor-fault"], now, "The sensor is learning a new baseline."
             )

@@ -26,6 +26,8 @@ def fixed_step(fixed: Record, time: int, x: float) -> bool:
         return False
     beyond = outside(x, fixed["low"], fixed["high"])
     _learn_noise(fixed, x, beyond)
+    fixed["beyond_since"] = min(fixed["beyond_since"], time)  # should the clock have stepped back
+    fixed["back_since"] = min(fixed["back_since"], time)
     if beyond and beyond != fixed["beyond"]:
         fixed["beyond_since"] = time
     fixed["beyond"] = beyond

@@ -9,7 +9,7 @@ from detectors._arrays import Floats, Integers, Record, Records
 from detectors._compiled import inner, kernel
 from monitor.durations import SECOND
 from monitor.engine._fixed import FIXED, fixed_step
-from monitor.engine.quality import BAD, RETAINED, UNTIMED
+from monitor.engine.quality import BAD, RESENT, RETAINED, UNTIMED
 
 VERDICTS = ("accepted", "late", "duplicate", "missing", "bad-quality", "counter-reset")
 ACCEPTED, LATE, DUPLICATE, MISSING, BAD_QUALITY, COUNTER_RESET = range(len(VERDICTS))
@@ -28,7 +28,19 @@ GATE = np.dtype(
             (name, "i8")
             for name in ("stale_after", "counter", "count", "last_time", "nudge", "late", "late_since")
         ),
-        *((name, "i8") for name in ("heard", "longest_pause", "timeout", "stale", "total_time")),
+        *(
+            (name, "i8")
+            for name in (
+                "heard",
+                "longest_pause",
+                "timeout",
+                "stale",
+                "total_time",
+                "coarse",
+                "late_time",
+                "late_nudge",
+            )
+        ),
         *((name, "f8") for name in ("value", "total")),
         ("recent_times", "i8", _RECENT),
         ("recent_values", "f8", _RECENT),
@@ -58,6 +70,8 @@ def admit(
     count = 0
     for i in range(len(sensors)):
         gate, time, arrival = gates[sensors[i]], times[i], arrivals[i]
+        if not gate["heard"]:  # its timer runs from here, even if it never gives a usable reading
+            _hear(gate, arrival)
         if flags[i] & BAD or not abs(values[i]) < _LARGEST:
             verdicts[i] = BAD_QUALITY if flags[i] & BAD else MISSING
             continue
@@ -73,10 +87,15 @@ def admit(
             _hear(gate, arrival)
         if gate["count"] and time < gate["last_time"]:
             if not _clock_went_back(gate, time, arrival, flags[i]):
+                gate["late_nudge"] = (
+                    gate["late_nudge"] + 1 if time == gate["late_time"] and gate["coarse"] else 0
+                )
+                gate["late_time"], times[i] = time, time + gate["late_nudge"]
                 verdicts[i] = COUNTER_RESET if gate["counter"] else LATE
                 continue
             count = _note(notes, count, i, CLOCK, 0, gate["last_time"])
         gate["nudge"] = gate["nudge"] + 1 if gate["count"] and time == gate["last_time"] else 0
+        gate["coarse"] |= gate["nudge"] > 0 and not flags[i] & UNTIMED
         slot = gate["count"] % _RECENT
         gate["recent_times"][slot], gate["recent_values"][slot] = time, values[i]
         gate["count"] += 1
@@ -106,6 +125,10 @@ def _seen_before(gate: Record, time: int, value: float, flags: int) -> bool:
         return False
     if flags & UNTIMED:
         return bool(flags & RETAINED and value == gate["recent_values"][(gate["count"] - 1) % _RECENT])
+    if flags & RESENT and gate["coarse"] and time < gate["last_time"]:
+        return (
+            True  # its place among those of its time is unknown, so storing it again could overwrite another
+        )
     if time <= gate["last_time"]:
         for slot in range(min(gate["count"], _RECENT)):
             if gate["recent_times"][slot] == time and gate["recent_values"][slot] == value:

@@ -169,7 +169,8 @@ class Inspections(msgspec.Struct, dict=True):
         if schedule.overdue and (due is None or due >= time):
             signals.append(Signal(0, sensor, "inspection-due", time, row, None))
             schedule.overdue = False
-        text = f"Stop and look for the fault: the chance that the process is out of control is {chance:.0%}."
+        odds = "over 99%" if chance > 0.99 else f"{chance:.0%}"
+        text = f"Stop and look for the fault: the chance that the process is out of control is {odds}."
         if advice.stop != schedule.stop:
             finding = Finding(text, ("inspection",), value=value) if advice.stop else None
             signals.append(Signal(0, sensor, "out-of-control", time, row, finding))

@@ -18,6 +18,7 @@ from monitor.engine.outputs import Signal
 from monitor.errors import InputError
 from monitor.settings import SensorSettings
 
+_FAR_AHEAD = 2 * 86_400 * SECOND
 parse_settings = lru_cache(maxsize=4096)(SensorSettings.model_validate_json)
 
 
@@ -50,6 +51,10 @@ class Batch:
     def join(parts: list["Batch"]) -> "Batch":
         return Batch(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
+    def believable(self) -> "Batch":
+        """With its arrival in place of a time far ahead, which would age a part for good."""
+        return replace(self, time=np.where(self.time - self.arrival > _FAR_AHEAD, self.arrival, self.time))
+
     def row_at(self, place: int) -> int | None:
         return None if self.row[place] < 0 else int(self.row[place])
 
@@ -67,6 +72,7 @@ class Sensors(msgspec.Struct, dict=True):
     profile: list[int] = msgspec.field(default_factory=list)
     retired: set[int] = msgspec.field(default_factory=set)
     gates: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, GATE))
+    naming: dict[int, str] = msgspec.field(default_factory=dict)  # as in `Declare`, unless empty
     linked: bool = True
 
     def __post_init__(self) -> None:

@@ -17,6 +17,7 @@ from monitor.settings import LONGEST_BASELINE, SensorSettings
 
 HELD = np.dtype([("time", "<i8"), ("value", "<f8"), ("row", "<i4")])
 _TO_LEARN_THE_RATE = 5
+_SHORT = 2000  # readings, up to which it costs little to look at every time
 
 
 class Track(msgspec.Struct):
@@ -64,12 +65,7 @@ class Track(msgspec.Struct):
             least = int(settings.baseline)
         if self.baseline_end or self.held_count < least:
             return False
-        if (
-            span
-            and not early
-            and self.held_count < LONGEST_BASELINE
-            and self._time(-1) - self._time(0) < span
-        ):
+        if span and not early and self.held_count < LONGEST_BASELINE and self._spanned() < span:
             return False
         held = self.readings()
         ends = np.flatnonzero(np.isfinite(held["value"]))[least - 1 : LONGEST_BASELINE]
@@ -77,8 +73,9 @@ class Track(msgspec.Struct):
             ends = ends[-1:]
         elif span:
             longest = np.arange(len(ends)) + least == LONGEST_BASELINE
-            first = held["time"][np.isfinite(held["value"]).argmax()]
-            ends = ends[(held["time"][ends] - first >= span) | longest]
+            times = held["time"][np.isfinite(held["value"])]
+            spanned = (times - np.minimum.accumulate(times))[least - 1 : LONGEST_BASELINE]
+            ends = ends[(spanned >= span) | longest]
         self.baseline_end = int(ends[0]) + 1 if len(ends) else 0
         return len(ends) > 0
 
@@ -89,8 +86,9 @@ class Track(msgspec.Struct):
         self.held = bytearray(held[~dropped].tobytes())
         self.baseline_end -= int(dropped.sum()) if self.baseline_end else 0
 
-    def _time(self, place: int) -> int:
-        return int(np.frombuffer(self.held, HELD)["time"][place])
+    def _spanned(self) -> int:
+        times = np.frombuffer(self.held, HELD)["time"]
+        return int(np.ptp(times) if len(times) < _SHORT or times[-1] < times[0] else times[-1] - times[0])
 
 
 @lru_cache(maxsize=1024)

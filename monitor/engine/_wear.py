@@ -85,8 +85,9 @@ class Wear(msgspec.Struct, dict=True):
 
     def configure(self, sensor: int) -> bool:
         """Says whether a part's history was dropped, as it is when its clock changes."""
-        wanted = None if sensor in self._sensors.retired else self._sensors.settings(sensor).wear
+        wanted = self._sensors.settings(sensor).wear
         if (part := self.parts.get(sensor)) and wanted and part.clock_kind == wanted.clock:
+            part.alarmed &= sensor not in self._sensors.retired
             return False
         self.parts.pop(sensor, None)
         if wanted:
@@ -126,6 +127,8 @@ class Wear(msgspec.Struct, dict=True):
         if not (part := self.parts.get(sensor)) or part.epoch != new.epoch:
             return []
         settings = self.settings(sensor)
+        # How many were asked about depends on the batches, which recovery cuts anew. The answer says.
+        part.asked = part.assessed + len(new.forecasts)
         for point, outcome in zip(part.points[part.assessed : part.asked], new.forecasts, strict=True):
             part.forecast = outcome
             if self._judge(part, settings, point["clock"] - part.origin):

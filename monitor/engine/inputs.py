@@ -37,6 +37,7 @@ class Declare(_Input, frozen=True):
     names: list[str]
     topics: list[str]
     settings: str | None  # `SensorSettings` as JSON
+    naming: str = ""  # the payload settings under which these names were made
 
 
 class Tick(_Input, frozen=True):

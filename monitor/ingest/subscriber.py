@@ -17,7 +17,8 @@ from paho.mqtt import client as paho
 from monitor.ingest.broker import BrokerError, Dialler, hang_up
 from monitor.settings import MqttSettings
 
-Message = tuple[bytes, bytes, int]  # topic, payload, and whether it is the broker's retained copy
+Message = tuple[bytes, bytes, int]  # topic, payload, and these flags:
+RETAIN, DUP = 0b0001, 0b1000
 
 _LARGEST_BATCH = 1 << 19
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
@@ -42,7 +43,8 @@ class Subscriber:
         self._pause, self._next_attempt, self._connected_at = _SHORTEST_PAUSE, 0.0, 0.0
         self._unread, self._needed, self._more = bytearray(), 0, False
         self._unacknowledged: list[bytes] = []
-        self.ready = False
+        self.ready = False  # subscribed
+        self.listening = False  # that, or the session is delivering its backlog first
         self.problem: str | None = "Not connected yet."
 
     def subscribe(self, filters: Sequence[str]) -> None:
@@ -55,10 +57,12 @@ class Subscriber:
         if not (client := self._client or self._connect(timeout)):
             return []
         try:
-            return self._receive(client, timeout)
+            messages = self._receive(client, timeout)
         except (OSError, BrokerError) as error:
             self._fail(f"Lost the connection to {self._url}: {getattr(error, 'strerror', None) or error}.")
             return []
+        self.listening |= self.ready or bool(messages)
+        return messages
 
     def acknowledge(self) -> None:
         """All that `receive` has given. Call this once it is on the disk."""
@@ -77,7 +81,7 @@ class Subscriber:
             hang_up(self._client)
             if time.monotonic() - self._connected_at > _LONGEST_PAUSE:
                 self._pause = _SHORTEST_PAUSE
-        self._client, self.ready, self.problem = None, False, problem
+        self._client, self.ready, self.listening, self.problem = None, False, False, problem
         self._unread, self._needed, self._unacknowledged = bytearray(), 0, []
         self._next_attempt = time.monotonic() + self._pause
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
@@ -110,7 +114,7 @@ class Subscriber:
 
         def subscribed(client: paho.Client, data: Any, mid: int, reasons: list[Any], properties: Any) -> None:
             refused = [one for one, reason in zip(filters, reasons, strict=False) if reason.is_failure]
-            self.ready = True
+            self.ready = len(refused) < len(filters)
             self.problem = (
                 f"{self._url} refused the subscription to {', '.join(refused)}." if refused else None
             )
@@ -181,7 +185,7 @@ class Subscriber:
                         after = sum(_long_number(data, after)) if data[after] else after + 1
                 except IndexError:
                     raise BrokerError("the broker sent a malformed packet") from None
-                messages.append((topic, data[after:end], header & 1))
+                messages.append((topic, data[after:end], header & (RETAIN | DUP)))
             else:
                 _feed(client, data[start:end])
             start = end

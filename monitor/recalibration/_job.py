@@ -25,13 +25,14 @@ def recalibrate(
     """A few results at a time. `spread` may run the fits elsewhere."""
     waiting = iter(cases)
     while some := list(islice(waiting, _TOGETHER)):
-        readings = {name: recent(history, name, window) for name in {case.sensor for case in some}}
+        readings = {name: recent(history, name, window, now) for name in {case.sensor for case in some}}
         yield spread(propose, [(case, readings[case.sensor], now) for case in some])
 
 
-def recent(history: History, sensor: str, window: float) -> Sample:
-    """The `window` seconds up to a sensor's last reading."""
-    last = history.read(sensor, most=1)
+def recent(history: History, sensor: str, window: float, now: int) -> Sample:
+    """The `window` seconds up to a sensor's last reading. One from a clock far ahead does not count."""
+    last = history.read(sensor, end=now + 2 * 86_400 * SECOND, most=1)
     if not len(last.time):
         return last
-    return history.read(sensor, int(last.time[0]) - int(window * SECOND), most=LONGEST_BASELINE)
+    end = int(last.time[0])
+    return history.read(sensor, end - int(window * SECOND), end, LONGEST_BASELINE)

@@ -28,6 +28,10 @@ from monitor.settings import (
 
 _SHORT_FILE = 1000  # rows; of fewer, half are the baseline
 _UNTIMED_BUDGET = 370.0
+_TOO_SHORT = (
+    "Half of this file is fewer. Give --baseline FILE, or a --config with centre and sigma or"
+    ' limits = "textbook".'
+)
 _MODE_KEYS = ("mode_topic", "mode_field", "pause_in", "settle")
 
 
@@ -54,6 +58,7 @@ class Replay:
         self.redundant: list[tuple[str, ...]] = []  # groups of columns, besides those of the settings
         self.multivariate = False
         self.rows, self.timed = 0, True
+        self._now = 0
         self._alarms: dict[str, ReplayedAlarm] = {}
         self._defaults: dict[str, object] = {"stale_after": "never"}  # a gap in an export is no fault
 
@@ -118,6 +123,7 @@ class Replay:
 
     def _readings(self, block: Block, part: slice) -> Readings:
         sensors, time = np.array(self.sensors, np.int32)[block.sensor[part]], block.time[part]
+        self._now = int(time[-1]) if len(time) else self._now
         return Readings(
             sensors, time, block.value[part], np.zeros(len(time), np.uint8), time, block.row[part]
         )
@@ -156,7 +162,7 @@ class Replay:
         try:
             settings = kind.model_validate(keys)
         except ValidationError as error:
-            advice = " The file is too short." if "baseline" in self._defaults else ""
+            advice = f" {_TOO_SHORT}" if "baseline" in self._defaults else ""
             raise InputError(f"{name}: {first_problem(error)}{advice}") from None
         for key in ("false_alarm_every", "baseline", "drift"):
             if not self.timed and isinstance(getattr(settings, key), str):
@@ -173,7 +179,9 @@ class Replay:
             for listener in self.listeners:
                 listener(output)
             for job in output.jobs:
-                waiting.append([(replace(job, strict=True) if isinstance(job, FitLimits) else job).run(0)])
+                waiting.append(
+                    [(replace(job, strict=True) if isinstance(job, FitLimits) else job).run(self._now)]
+                )
 
     def _collect(self, event: AlarmEvent | Notice) -> None:
         if isinstance(event, Notice):

@@ -9,9 +9,9 @@ from pydantic import ValidationError
 
 from monitor.engine import settings_text
 from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings
-from monitor.engine.quality import RETAINED
+from monitor.engine.quality import RESENT, RETAINED
 from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, as_columns
-from monitor.ingest.subscriber import Message
+from monitor.ingest.subscriber import DUP, RETAIN, Message
 from monitor.service._assets import asset_controls
 from monitor.service._controls import Control, mode_controls
 from monitor.service._core import Core
@@ -48,7 +48,7 @@ class Intake:
                 for topic in typed
                 if topic not in sensors.index and not {"+", "#"} & set(topic)
             ]
-            changes = self._declarations(known, now) + self._group_declarations(now)
+            changes = self._declarations(known, now, unheard=True) + self._group_declarations(now)
             if changes:
                 self._core.submit(changes)
 
@@ -56,16 +56,19 @@ class Intake:
         """When this returns, the messages may be acknowledged."""
         routes, controls, out, ends, first = self._routes, self._controls, Decoded(wide=[]), list[int](), 0
         names, problems = out.names, out.problems
-        for topic, payload, retained in messages:
+        for topic, payload, marks in messages:
             start = len(names)
             try:
                 (routes.get(topic) or self._route(topic))(payload, arrival, out)
             except Rejected as refusal:
                 problems.append(refusal)
-            if retained:
-                out.flags[start:] = [flags | RETAINED for flags in out.flags[start:]]
+            if marks:
+                quality = RETAINED * bool(marks & RETAIN) | RESENT * bool(marks & DUP)
+                out.flags[start:] = [flags | quality for flags in out.flags[start:]]
             ends.append(len(names))
-            told = self._told(topic, payload, arrival, bool(retained), out) if topic in controls else None
+            told = (
+                self._told(topic, payload, arrival, bool(marks & RETAIN), out) if topic in controls else None
+            )
             while problems:
                 problem = problems.pop()
                 self.refusals.add(arrival, _text(topic), problem.reason, problem.detail, payload)
@@ -145,18 +148,20 @@ class Intake:
             self._core.submit(self._declarations(fresh.items(), now))
         return {name: known.index.get(name, -1) for _, name in places}
 
-    def _declarations(self, sensors: Iterable[tuple[str, str]], now: int) -> list[Input]:
-        known, groups = self._core.engine.sensors, defaultdict[str | None, list[tuple[str, str]]](list)
+    def _declarations(
+        self, sensors: Iterable[tuple[str, str]], now: int, *, unheard: bool = False
+    ) -> list[Input]:
+        known, groups = self._core.engine.sensors, defaultdict[tuple[str | None, str], dict[str, str]](dict)
         for name, topic in sensors:
-            wanted = (
-                settings_text(self._sensor_settings(name, topic)) if self._payload_settings(topic) else None
-            )
-            if wanted != known.declared(name):
-                groups[wanted].append((name, topic))
-        return [
-            Declare(now, [name for name, _ in group], [topic for _, topic in group], wanted)
-            for wanted, group in groups.items()
-        ]
+            payload, settings = self._payload_settings(topic), self._sensor_settings(name, topic)
+            naming = payload.naming if payload else ""
+            # Its topic may not carry it any more. If it does, its next reading brings it back.
+            sensor = known.index.get(name, -1)
+            doubtful = sensor in known.retired or known.naming.get(sensor, "") != naming
+            gone = not payload or (unheard and doubtful and not settings.inspection)
+            if (wanted := None if gone else settings_text(settings)) != known.declared(name):
+                groups[wanted, naming][name] = topic
+        return [Declare(now, list(topics), list(topics.values()), *key) for key, topics in groups.items()]
 
     def _group_declarations(self, now: int) -> list[Input]:
         engine, settings = self._core.engine, self._settings

@@ -154,7 +154,7 @@ class Service:
     def _now(self) -> int:
         """The time. No outage, jump of the clock or pause of ours counts as a sensor's silence."""
         now, steady = time.time_ns(), time.monotonic()
-        offset, up = now / SECOND - steady, self.subscriber.ready
+        offset, up = now / SECOND - steady, self.subscriber.listening
         jumped = abs(offset - self._clock_offset) > 2 or steady - self._last_tick > 10
         if up != self.core.engine.sensors.linked or (up and jumped):
             if up and not self.core.engine.sensors.linked:

@@ -60,6 +60,12 @@ class PayloadSettings(Table):
     rebirth: bool = False
     """Ask a Sparkplug node to repeat its births when they were missed. This writes to the plant."""
 
+    @property
+    def naming(self) -> str:
+        """Of the keys that decide which sensors a topic has, those that are set."""
+        keys = ("format", "include", "exclude", "name", "records_path", "value_path")
+        return " ".join(f"{key}={getattr(self, key)!r}" for key in keys if key in self.model_fields_set)
+
     @field_validator("format", mode="before")
     @classmethod
     def _known_format(cls, value: object) -> str:

@@ -1,10 +1,12 @@
 import json
 import signal
 import subprocess
+import time
 
 import pytest
 
-from tests.load import Publisher, packets_of
+from monitor.storage import DataFolder
+from tests.load import Publisher, packets_of, plant_messages
 from tests.plant import linewatch, linewatch_json
 from tests.servers import Mosquitto, wait_for
 
@@ -27,6 +29,21 @@ def test_the_session_keeps_what_was_sent_while_the_service_was_stopped(version, 
     assert retained["linewatch/status"] == b"online"
     running.kill()
     wait_for(lambda: late.heard[-1].payload == b"offline", "the last will")
+
+
+def test_a_backlog_after_a_long_stop_makes_no_sensor_stale(mosquitto, service):
+    running = service(mosquitto, '[[sensors]]\ntopic = "plant/#"\nstale_after = "3s"').start()
+    publisher = Publisher(mosquitto)
+    publisher.send(packets_of(plant_messages(20, 1)))
+    running.wait_for(lambda: running.metric("linewatch_messages_total") == 20)
+    running.stop()
+    stopped = time.time_ns()
+    publisher.send(packets_of(plant_messages(20, 500, first=1)))
+    time.sleep(3)
+    running.start().wait_for(lambda: running.metric("linewatch_messages_total") == 10_000)
+    running.stop()
+    with DataFolder(running.folder / "data") as folder:
+        assert [one for one in folder.records.alarms_since(stopped) if one.finding.start < stopped] == []
 
 
 def test_its_own_topics_and_bad_payloads_are_no_readings(mosquitto, service, client):

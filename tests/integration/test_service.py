@@ -70,6 +70,22 @@ def test_sighup_takes_new_settings_and_a_bad_file_leaves_the_old(mosquitto, serv
     running.stop()
 
 
+def test_a_field_that_is_excluded_on_reload_is_retired(mosquitto, service, client):
+    running, plant = service(mosquitto, HOT).start(), client(mosquitto)
+    plant.publish("plant/a", {"x": 1, "y": 99})
+    running.wait_for(lambda: plant.events(sensor="plant/a/y"))
+    for reloads in (1, 2):
+        running.configure(HOT + 'exclude = ["y"]')
+        running.process.send_signal(signal.SIGHUP)
+        running.wait_for(lambda reloads=reloads: running.log.count("Reloaded") == reloads)
+        plant.publish("plant/a", {"x": 99, "y": 99})
+        running.wait_for(
+            lambda: plant.events(sensor="plant/a/x") and plant.events(sensor="plant/a/y", event="cleared")
+        )
+        assert running.metric("linewatch_sensors ") == 1
+    assert not plant.events(sensor="plant/a/x", event="cleared")
+
+
 @pytest.mark.parametrize("store", ["embedded", "influxdb"])
 def test_import_recalibrate_and_roll_back(store, mosquitto, service, client, request, tmp_path):
     running = service(

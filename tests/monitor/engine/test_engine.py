@@ -131,3 +131,53 @@ def test_an_impossible_budget_leaves_a_live_sensor_watched_and_says_so():
 def test_the_budget_in_time_follows_the_sampling_rate():
     rig = Rig().feed(declare("a", false_alarm_every="10d"), readings(noise(600), 60 * np.arange(600)))
     assert summarise(rig.engine, 0).limits.false_alarm_every == pytest.approx(14_400)
+
+
+def test_readings_that_share_a_time_are_not_overwritten_when_sent_again():
+    values, seconds = np.arange(40.0), np.arange(40) // 2
+    rig = Rig().feed(
+        declare("a"), readings(values, seconds), readings(values[5:], seconds[5:], flags=quality.RESENT)
+    )
+    assert Stored.join(rig.stored).value.tolist() == values.tolist()
+    late = Stored.join(rig.feed(readings([50, 51], [-5, -5])).stored[-1:])
+    assert (late.time - at(-5)).tolist() == [0, 1]
+
+
+def test_limits_for_a_mode_that_is_over_leave_the_present_alarm():
+    rig = Rig().feed(
+        declare("a", baseline=100, mode_topic="line"), Mode(EPOCH, "line", None, "x"), readings(noise(150), 0)
+    )
+    [job] = rig.engine.step([Mode(int(at(150)), "line", None, "y"), readings(noise(150), 150)]).jobs
+    rig.feed(Mode(int(at(300)), "line", None, "x"), readings(np.full(50, 0.25), 300), job.run(int(at(350))))
+    assert [(alarm.kind, alarm.cleared) for alarm in rig.alarms()] == [("sensor-fault", None)]
+
+
+def test_a_sensor_learns_once_its_given_centre_is_removed():
+    rig = Rig().feed(declare("a", centre=0, sigma=100), readings(noise(50), 0), declare("a"))
+    assert len(rig.feed(readings(np.r_[noise(600), 20 + noise(5)], 50)).alarms("out-of-control")) == 1
+
+
+def test_a_fault_is_raised_again_when_validation_comes_back():
+    rig = Rig().feed(declare("a"), readings(np.r_[noise(600), np.full(50, 0.25)], 0))
+    rig.feed(declare("a", validation=False), declare("a"), readings(np.full(50, 0.25), 650))
+    assert [alarm.cleared is None for alarm in rig.alarms("sensor-fault")] == [False, True]
+
+
+@pytest.mark.parametrize("flags", [quality.RETAINED, quality.BAD])
+def test_a_sensor_that_is_dead_from_the_start_goes_stale(flags):
+    rig = Rig().feed(declare("a", stale_after="5m"), readings([1], 0, flags=flags), Tick(int(at(301))))
+    assert len(rig.alarms("stale")) == 1
+
+
+def test_one_reading_from_the_future_does_no_lasting_harm():
+    def after_the_glitch(values, **settings):
+        seconds = np.r_[30 * 86_400, 1 + np.arange(len(values) - 1)]
+        return Rig().feed(
+            declare("a", **settings), readings(values, seconds, arrival=np.arange(len(values)) + 0.5)
+        )
+
+    delayed = after_the_glitch(9 + noise(60), **GIVEN, high=4, on_delay="10s")
+    assert {alarm.kind for alarm in delayed.alarms()} == {"limit", "out-of-control"}
+    assert after_the_glitch(noise(700), baseline="10m").notices("limits")
+    inspected = after_the_glitch([0.0], centre=0, sigma=1, inspection={"mean_life": "10d"})
+    assert inspected.engine.inspections.schedules[0].due < at(86_400)

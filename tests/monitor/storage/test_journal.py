@@ -120,3 +120,13 @@ def test_the_archive_forgets_by_running_time(tmp_path, monkeypatch):
         for clock[0] in (0.0, 60.0, 120.0):
             archive.write(["a"], Stored(np.zeros(1, np.int32), at([clock[0]]), np.array(clock)))
         assert archive.read("a").value.tolist() == [60, 120]
+
+
+def test_recovery_takes_a_forecast_that_came_back_after_more_readings(tmp_path):
+    with DataFolder(tmp_path) as folder:
+        core = Core(folder)
+        core.submit([declare("a", wear={"limit": 9, "clock": "cycles", "lead_time": 10})])
+        [job] = core.submit([readings([1], 0)]).jobs
+        core.submit([readings([2, 3], 1)])
+        core.submit([job.run(0)])
+        assert encode(folder.journal.recover()) == encode(core.engine)
