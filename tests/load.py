@@ -48,6 +48,7 @@ class Publisher:
     def _read(self):
         while data := self.socket.recv(1 << 16):
             self._bytes_back += len(data)
+            time.sleep(0.005)  # or waking for each acknowledgement takes a third of a core
 
     def send(self, packets, rate=None, ahead=lambda sent: False):
         """At so many a second or as fast as they go, pausing while `ahead` says so. Waits for the broker."""

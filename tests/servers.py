@@ -79,7 +79,7 @@ class Mosquitto(Server):
 
     def arguments(self):
         (self.folder / "mosquitto.conf").write_text(
-            f"user root\nlistener {self.port} 127.0.0.1\nmax_queued_messages 0\nset_tcp_nodelay true\n"
+            f"user root\nlistener {self.port} 127.0.0.1\nmax_queued_messages 0\n"
             f"persistence true\npersistence_location {self.folder}/\n{self.settings}\n"
         )
         return ["-c", str(self.folder / "mosquitto.conf")]

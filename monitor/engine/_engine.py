@@ -144,9 +144,9 @@ class Engine(msgspec.Struct):
         current = batch[(verdicts == ACCEPTED) | flagged]
         signals += self.charts.step(current, output)
         if self.wear.parts:
-            self.wear.step(current.believable(), output)
+            self.wear.step(current, output)
         if self.inspections.schedules:
-            signals += self.inspections.step(current.believable(), output)
+            signals += self.inspections.step(current, output)
         if self.groups.declared and flags is not None:
             heard = replace(batch, value=np.where(missing, np.nan, batch.value)) if missing.any() else batch
             signals += self._read_derived(

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import msgspec
-import numpy as np
 
 from detectors.inspection import Belief, Costs, Policy, Process, RiskRule, solve, update
 from monitor.alarms import Finding, Notice
@@ -90,9 +89,8 @@ class Inspections(msgspec.Struct, dict=True):
 
     def step(self, batch: Batch, output: Output) -> list[Signal]:
         signals = []
-        for place in np.flatnonzero(
-            np.isin(batch.sensor, list(self.schedules)) & np.isfinite(batch.value)
-        ).tolist():
+        batch = batch.measured_on(self.schedules.keys())
+        for place in range(len(batch)):
             sensor, reading = (
                 int(batch.sensor[place]),
                 (int(batch.time[place]), float(batch.value[place]), int(batch.row[place])),

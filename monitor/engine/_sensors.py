@@ -1,6 +1,7 @@
 """The known sensors, their settings, and the gate that their readings pass."""
 
 import math
+from collections.abc import Set
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -43,17 +44,21 @@ class Batch:
         return len(self.sensor)
 
     def __getitem__(self, chosen: NDArray[np.bool_] | Integers) -> "Batch":
-        if chosen.dtype == np.bool_ and chosen.all():
-            return self
+        if chosen.dtype == np.bool_:
+            if chosen.all():
+                return self
+            chosen = np.flatnonzero(chosen)
         return Batch(*(column[chosen] for column in vars(self).values()))
 
     @staticmethod
     def join(parts: list["Batch"]) -> "Batch":
         return Batch(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
-    def believable(self) -> "Batch":
-        """With its arrival in place of a time far ahead, which would age a part for good."""
-        return replace(self, time=np.where(self.time - self.arrival > _FAR_AHEAD, self.arrival, self.time))
+    def measured_on(self, sensors: Set[int]) -> "Batch":
+        """These sensors' values. A time far ahead would age a part for good, so its arrival stands in."""
+        places = np.flatnonzero(np.isin(self.sensor, np.fromiter(sensors, np.int32)))
+        own = self[places[np.isfinite(self.value[places])]]
+        return replace(own, time=np.where(own.time - own.arrival > _FAR_AHEAD, own.arrival, own.time))
 
     def row_at(self, place: int) -> int | None:
         return None if self.row[place] < 0 else int(self.row[place])

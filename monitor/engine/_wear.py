@@ -115,9 +115,7 @@ class Wear(msgspec.Struct, dict=True):
         output.changed.append(sensor)
 
     def step(self, batch: Batch, output: Output) -> None:
-        batch = batch[
-            np.isin(batch.sensor, list(self.parts.keys() - self.resting)) & np.isfinite(batch.value)
-        ]
+        batch = batch.measured_on(self.parts.keys() - self.resting)
         for sensor, places in grouped(batch.sensor):
             self._add(self.parts[sensor], self.settings(sensor), batch[places])
             output.jobs += self._ask(sensor)

@@ -41,8 +41,7 @@ class Archive:
 
     def write(self, names: Sequence[str], readings: Stored) -> None:
         age, ids = time.monotonic() - self._born, {}
-        rows = np.empty(len(readings.time), _READING)
-        rows["time"], rows["value"] = readings.time, readings.value
+        rows = np.column_stack([readings.time, readings.value.view(np.int64)])  # laid out as _READING
         with self.database.write() as sql:
             for sensor, places in grouped(readings.sensor):
                 name = names[sensor]
@@ -53,8 +52,8 @@ class Archive:
                     [(known,)] = sql.execute(query, (name,))
                     ids[name] = known
                 for start in range(0, len(places), _LONGEST_CHUNK):
-                    chunk = rows[places[start : start + _LONGEST_CHUNK]]
-                    row = (known, int(chunk["time"].min()), int(chunk["time"].max()), age, chunk.tobytes())
+                    chunk = rows.take(places[start : start + _LONGEST_CHUNK], axis=0)
+                    row = (known, int(chunk[:, 0].min()), int(chunk[:, 0].max()), age, chunk.tobytes())
                     sql.execute("INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?)", row)
             query = "DELETE FROM chunks WHERE id < (SELECT id FROM chunks WHERE age >= ? ORDER BY id LIMIT 1)"
             sql.execute(query, (age - self._retention,))
