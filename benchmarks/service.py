@@ -72,12 +72,12 @@ class Plant:
 
 
 @contextmanager
-def plant(sensors, fields, *, baseline=500, influxdb=False):
+def plant(sensors, fields, *, keys="", influxdb=False):
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         broker = stack.enter_context(Mosquitto(f"{folder}/broker"))
         store = stack.enter_context(InfluxDB(f"{folder}/influxdb")) if influxdb else None
-        running = stack.enter_context(linewatch(f"{folder}/linewatch", broker, store, fields, baseline))
+        running = stack.enter_context(linewatch(f"{folder}/linewatch", broker, store, fields, keys))
         yield Plant(running, broker, sensors, fields)
 
 
@@ -146,11 +146,11 @@ def baselines():
 
 
 def scale():
-    """The baselines are short: one of 500 readings holds 10 kB until its sensor has learned."""
+    """With centre and sigma given. A sensor that learns holds 10 kB more until it has its limits."""
     rates = {}
     for sensors in (1000, 100_000):
-        with plant(sensors, 100, baseline=50) as line:
-            line.learn(60)
+        with plant(sensors, 100, keys="centre = 50\nsigma = 1") as line:
+            line.learn(10)
             rates[sensors] = 2e7 / line.send(line.packets(20_000_000 // sensors))
             print(f"{sensors:,} sensors: {rates[sensors]:,.0f} readings/s; peak MiB {line.memory('VmHWM')}")
     print(f"100,000 sensors run at {rates[100_000] / rates[1000]:.2f} times the rate of 1,000")

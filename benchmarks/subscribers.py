@@ -16,7 +16,7 @@ SETTINGS = """
 [[sensors]]
 topic = "plant/#"
 high = 1000
-baseline = {baseline}
+{keys}
 [[sensors]]
 topic = "plant/#"
 match = "{0}"
@@ -73,9 +73,9 @@ if (own.points.length >= 5000) own.flush();
 
 
 @contextmanager
-def linewatch(folder, broker, influxdb, fields, baseline=500):
+def linewatch(folder, broker, influxdb, fields, keys=""):
     names = [f"plant/m{one}" if fields == 1 else f"plant/m0/f{one}" for one in range(7)]
-    running = Running(folder, broker, SETTINGS.format(*names, baseline=baseline), influxdb).start()
+    running = Running(folder, broker, SETTINGS.format(*names, keys=keys), influxdb).start()
     try:
         yield running
         running.stop()

@@ -28,8 +28,12 @@ def by_name(saved: Records, layout: np.dtype[np.void]) -> Records:
 
 def grouped(keys: Records) -> Iterator[tuple[int, Integers]]:
     """Each key with the positions that hold it, in their order."""
-    small = len(keys) > 1000 and 0 <= keys.min() <= keys.max() < 65_536  # which NumPy sorts by radix
-    order = np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")
+    order = stable_order(keys)
     starts = [0, *(np.flatnonzero(np.diff(keys[order])) + 1).tolist()] if len(keys) else []
     for key, start, end in zip(keys[order[starts]].tolist(), starts, [*starts[1:], len(keys)], strict=False):
         yield key, order[start:end]
+
+
+def stable_order(keys: Records) -> Integers:
+    small = len(keys) > 1000 and 0 <= keys.min() <= keys.max() < 65_536  # which NumPy sorts by radix
+    return np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")

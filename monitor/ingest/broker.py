@@ -121,3 +121,9 @@ def hang_up(client: paho.Client) -> None:
     """Close without a word, so that the broker sends any last will."""
     if connection := client.socket():
         connection.close()
+
+
+def hurry(client: paho.Client) -> None:
+    """Acknowledge TCP segments at once. A broker that uses Nagle's algorithm else holds a reply for 40 ms."""
+    if isinstance(connection := client.socket(), socket.socket) and hasattr(socket, "TCP_QUICKACK"):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)

@@ -15,6 +15,8 @@ from monitor.errors import InputError
 from monitor.storage import DataFolder
 
 _RESERVE = 8 << 20
+_LONGEST_REDO = 1.0
+_STEP_OVERHEAD = 0.0005  # seconds, which recovery saves by joining batches
 _log = logging.getLogger("linewatch")
 
 
@@ -28,7 +30,10 @@ class Core:
     def __init__(self, folder: DataFolder) -> None:
         folder.own()
         self.folder, self.lock = folder, threading.RLock()
+        began = time.thread_time()
         self.engine = folder.journal.recover()
+        self._to_redo = time.thread_time() - began  # seconds that a recovery would now spend on inputs
+        self._longest_redo = _LONGEST_REDO
         self.listeners: list[Callable[[Output], None]] = []
         self.verdicts: Counter[str] = Counter()
         self.stopping = threading.Event()
@@ -45,7 +50,9 @@ class Core:
             if self.halted:
                 raise Halted(self.halted)
             try:
+                began = time.thread_time()
                 output = self.engine.step(inputs)
+                self._to_redo += max(0.0, time.thread_time() - began - _STEP_OVERHEAD)
                 self._commit(lambda: self.folder.journal.commit(inputs, output, decoders, inbox))
             except BaseException as error:
                 if not (isinstance(error, InputError) and len(inputs) == 1 and isinstance(inputs[0], Action)):
@@ -54,15 +61,17 @@ class Core:
             self.verdicts.update(output.verdicts)
             for listener in self.listeners:
                 listener(output)
-            if self.folder.journal.wants_snapshot:
+            if self.folder.journal.wants_snapshot or self._to_redo > self._longest_redo:
                 self.snapshot()
         return output
 
     def snapshot(self) -> None:
         with self.lock:
+            began, self._to_redo = time.monotonic(), 0.0
             try:
                 if not self.halted:
                     self.folder.journal.snapshot(self.engine)
+                self._longest_redo = max(_LONGEST_REDO, 5 * (time.monotonic() - began))
             except sqlite3.OperationalError as error:
                 _log.warning("No snapshot was stored: %s. The journal holds all that it would.", error)
 

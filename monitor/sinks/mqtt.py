@@ -10,7 +10,7 @@ from paho.mqtt import client as paho
 
 from monitor.alarms import Alarm, AlarmEvent, Event, Notice, as_json
 from monitor.errors import SinkError
-from monitor.ingest.broker import BrokerError, Dialler, hang_up
+from monitor.ingest.broker import BrokerError, Dialler, hang_up, hurry
 from monitor.settings import MqttSettings
 from monitor.sinks._follower import Sink
 from monitor.storage import DataFolder
@@ -104,6 +104,7 @@ class MqttSink(Sink):
         for sent in [client.publish(topic, payload, 1, retain) for topic, payload, retain in messages]:
             deadline = time.monotonic() + _PATIENCE
             while sent.rc or not sent.is_published():
+                hurry(client)
                 if sent.rc or client.loop(0.5) or time.monotonic() > deadline:
                     raise self._lost()
         if refusals:

@@ -3,10 +3,11 @@
 import threading
 import time
 from collections.abc import Sequence
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from monitor.engine._rows import grouped
+from monitor.engine._rows import stable_order
 from monitor.engine.inputs import Sample
 from monitor.engine.outputs import Stored
 from monitor.storage._database import Database
@@ -40,21 +41,28 @@ class Archive:
         self._seen, self._lock = 0, threading.Lock()
 
     def write(self, names: Sequence[str], readings: Stored) -> None:
-        age, ids = time.monotonic() - self._born, {}
-        rows = np.column_stack([readings.time, readings.value.view(np.int64)])  # laid out as _READING
+        if not len(readings.time):
+            return
+        age, order = time.monotonic() - self._born, stable_order(readings.sensor)
+        rows, sensors = np.empty(len(order), _READING), readings.sensor[order]
+        rows["time"], rows["value"] = readings.time[order], readings.value[order]
+        starts = np.union1d(np.flatnonzero(np.diff(sensors)) + 1, np.arange(0, len(rows), _LONGEST_CHUNK))
+        spans = (extreme.reduceat(rows["time"], starts).tolist() for extreme in (np.minimum, np.maximum))
+        edges, raw = [*(starts * rows.itemsize).tolist(), rows.nbytes], rows.view(np.uint8).data
+        owners = [names[sensor] for sensor in sensors[starts].tolist()]
         with self.database.write() as sql:
-            for sensor, places in grouped(readings.sensor):
-                name = names[sensor]
-                if (known := self._ids.get(name)) is None:
-                    query = (
-                        "INSERT INTO sensors (name) VALUES (?) ON CONFLICT DO UPDATE SET id = id RETURNING id"
-                    )
-                    [(known,)] = sql.execute(query, (name,))
-                    ids[name] = known
-                for start in range(0, len(places), _LONGEST_CHUNK):
-                    chunk = rows.take(places[start : start + _LONGEST_CHUNK], axis=0)
-                    row = (known, int(chunk[:, 0].min()), int(chunk[:, 0].max()), age, chunk.tobytes())
-                    sql.execute("INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?)", row)
+            query = "INSERT INTO sensors (name) VALUES (?) ON CONFLICT DO UPDATE SET id = id RETURNING id"
+            ids = {
+                name: sql.execute(query, (name,)).fetchone()[0] for name in owners if name not in self._ids
+            }
+            chunks = (
+                (ids.get(name) or self._ids[name], first, last, age, raw[start:end])
+                for name, first, last, (start, end) in zip(owners, *spans, pairwise(edges), strict=True)
+            )
+            # Many rows to a statement, since each statement must win the interpreter's lock back.
+            while some := list(islice(chunks, 1000)):
+                values = ", ".join(["(NULL, ?, ?, ?, ?, ?)"] * len(some))
+                sql.execute(f"INSERT INTO chunks VALUES {values}", list(chain.from_iterable(some)))
             query = "DELETE FROM chunks WHERE id < (SELECT id FROM chunks WHERE age >= ? ORDER BY id LIMIT 1)"
             sql.execute(query, (age - self._retention,))
         self._ids |= ids

@@ -53,7 +53,7 @@ class Journal:
 
     @property
     def wants_snapshot(self) -> bool:
-        """By this rule, snapshots take at most half of all that is written."""
+        """Whether the inputs since the last one take more room than it does."""
         return self._tail_size > max(_LEAST_TAIL, self._snapshot_size)
 
     def snapshot(self, engine: Engine) -> None:
