@@ -71,7 +71,8 @@ class Core:
             try:
                 if not self.halted:
                     self.folder.journal.snapshot(self.engine)
-                self._longest_redo = max(_LONGEST_REDO, 5 * (time.monotonic() - began))
+                # Where snapshots are slow, a longer recovery is the lesser evil.
+                self._longest_redo = max(_LONGEST_REDO, (time.monotonic() - began) * 6 - 2)
             except sqlite3.OperationalError as error:
                 _log.warning("No snapshot was stored: %s. The journal holds all that it would.", error)
 
