@@ -63,6 +63,7 @@ class _OneLine(logging.Formatter):
 
 
 def start_log(handler: logging.Handler, layout: str, clock: str = "%Y-%m-%dT%H:%M:%S%z") -> None:
+    logging.raiseExceptions = False  # a closed pipe is no reason for a traceback at every line
     handler.setFormatter(_OneLine(layout, clock))
     logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
     logging.getLogger("linewatch").setLevel(logging.INFO)

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from typer.testing import CliRunner
 
 from monitor.cli import app
@@ -102,3 +103,25 @@ def test_the_summary_shows_names_as_they_are(stepped):
 def test_bad_flags_name_their_cause(stepped, flags, message):
     with pytest.raises(InputError, match=message):
         replay(stepped, *flags)
+
+
+STREAMS = {
+    "white": lambda random, shape: random.normal(size=shape),
+    "ar1": lambda random, shape: lfilter([1], [1, -0.95], random.normal(size=shape), axis=0),
+    "ar2": lambda random, shape: lfilter([1], [1, -1.2, 0.4], random.normal(size=shape), axis=0),
+    "student": lambda random, shape: random.standard_t(3, shape),
+    "lognormal": lambda random, shape: random.lognormal(size=shape),
+    "quantised": lambda random, shape: random.normal(size=shape).round(),
+}
+
+
+@pytest.mark.parametrize("kind", STREAMS)
+def test_with_validation_in_front_the_budget_holds_and_a_ramp_is_caught(kind, tmp_path):
+    values = STREAMS[kind](np.random.default_rng(7), (6100, 40))
+    values[6000:] += 0.05 * np.arange(1, 101)[:, None] * values[:1000].std(axis=0)
+    np.savetxt(
+        tmp_path / "a.csv", values, "%.5f", ",", header=",".join(f"s{n}" for n in range(40)), comments=""
+    )
+    alarms = replay(tmp_path / "a.csv", "--baseline", 1000, "--false-alarm-every", 370)["alarms"]
+    assert 0.5 <= sum(alarm["row"] < 6000 for alarm in alarms) / (40 * 5000 / 370) <= 1.5
+    assert len({alarm["sensor"] for alarm in alarms if alarm["row"] >= 6000}) >= 36
