@@ -1,7 +1,6 @@
 """`linewatch recalibrate` and `linewatch limits`: proposals for new limits, and their versions."""
 
 import time
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -189,10 +188,11 @@ def relearn(config: Config, sensor: _Sensor, why: _Why) -> None:
 
 
 def _named(engine: "Engine", pattern: str) -> list[int]:
+    from monitor.settings import is_named
+
     if pattern in engine.sensors.index:
         return [engine.sensors.index[pattern]]
-    pattern = pattern.replace("[", "[[]")
-    found = [sensor for sensor, name in enumerate(engine.sensors.names) if fnmatchcase(name, pattern)]
+    found = [sensor for sensor, name in enumerate(engine.sensors.names) if is_named(pattern, name)]
     if not found:
         raise InputError(
             "No readings have come yet." if pattern == "*" else f'No sensor is named "{pattern}".'

@@ -8,7 +8,6 @@ import socket
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -22,7 +21,7 @@ from monitor.cluster._service import PartitionService
 from monitor.cluster._volume import Ownership, absence
 from monitor.errors import InputError, SinkError
 from monitor.recalibration import Proposal, Skipped
-from monitor.settings import PartitionSettings
+from monitor.settings import PartitionSettings, is_named
 from monitor.storage.logbook import Logbook, Watch
 from monitor.web._app import make_app
 from monitor.web.api._figures import _events_since
@@ -132,7 +131,7 @@ class Partition:
         self, pattern: str, window: float | None, by: str | None
     ) -> list[tuple[Proposal | Skipped, bool]]:
         service, _ = self._started()
-        wanted = service.cases(lambda name: fnmatchcase(name, pattern.replace("[", "[[]")))
+        wanted = service.cases(lambda name: is_named(pattern, name))
         return await asyncio.to_thread(list, service.recalibrate(wanted, window, by, "Recalibrated."))
 
     def _started(self) -> tuple[PartitionService, FastAPI]:

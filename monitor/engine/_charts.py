@@ -13,7 +13,7 @@ from detectors.charts._rules import RULE_SETS
 from monitor.alarms import Notice
 from monitor.durations import SECOND
 from monitor.engine._river import Witness
-from monitor.engine._rows import by_name, with_room
+from monitor.engine._rows import by_name, stable_order, with_room
 from monitor.engine._sensors import Batch, Sensors
 from monitor.engine._track import HELD, Track, as_held, held_batch
 from monitor.engine._validation import Validation, profile_in_force
@@ -237,7 +237,7 @@ class Charts(msgspec.Struct, dict=True):
         return [*self._chart(batch, np.full(1, index)), batch.signal(0, "sensor-fault", None)]
 
     def _hold(self, batch: Batch, tracks: Integers, output: Output) -> None:
-        order, flagged = np.argsort(tracks, kind="stable"), np.isinf(batch.value).any()
+        order, flagged = stable_order(tracks), np.isinf(batch.value).any()
         held, start = memoryview(as_held(batch)[order].tobytes()), 0
         indices, counts = np.unique(tracks, return_counts=True)
         for index, end in zip(indices.tolist(), (counts.cumsum() * HELD.itemsize).tolist(), strict=True):

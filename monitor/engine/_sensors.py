@@ -19,7 +19,7 @@ from monitor.engine.outputs import Signal
 from monitor.errors import InputError
 from monitor.settings import SensorSettings
 
-_FAR_AHEAD = 2 * 86_400 * SECOND
+FAR_AHEAD = 2 * 86_400 * SECOND  # of a clock that is wrong, not merely in another zone
 parse_settings = lru_cache(maxsize=4096)(SensorSettings.model_validate_json)
 
 
@@ -58,7 +58,7 @@ class Batch:
         """These sensors' values. A time far ahead would age a part for good, so its arrival stands in."""
         places = np.flatnonzero(np.isin(self.sensor, np.fromiter(sensors, np.int32)))
         own = self[places[np.isfinite(self.value[places])]]
-        return replace(own, time=np.where(own.time - own.arrival > _FAR_AHEAD, own.arrival, own.time))
+        return replace(own, time=np.where(own.time - own.arrival > FAR_AHEAD, own.arrival, own.time))
 
     def row_at(self, place: int) -> int | None:
         return None if self.row[place] < 0 else int(self.row[place])

@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Any
 
 from monitor.durations import SECOND
+from monitor.engine._sensors import FAR_AHEAD
 from monitor.engine.inputs import Sample
 from monitor.recalibration._cases import Case
 from monitor.recalibration._proposal import Proposal, Skipped, propose
@@ -31,7 +32,7 @@ def recalibrate(
 
 def recent(history: History, sensor: str, window: float, now: int) -> Sample:
     """The `window` seconds up to a sensor's last reading. One from a clock far ahead does not count."""
-    last = history.read(sensor, end=now + 2 * 86_400 * SECOND, most=1)
+    last = history.read(sensor, end=now + FAR_AHEAD, most=1)
     if not len(last.time):
         return last
     end = int(last.time[0])

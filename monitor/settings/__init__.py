@@ -12,7 +12,7 @@ from monitor.settings._notify import NotifySettings
 from monitor.settings._payload import PayloadSettings
 from monitor.settings._sensor import LONGEST_BASELINE, SensorSettings, WholeSensorSettings, units_per_hour
 from monitor.settings._split import PartitionSettings, split
-from monitor.settings._topics import matches
+from monitor.settings._topics import is_named, matches
 
 __all__ = [
     "LONGEST_BASELINE",
@@ -34,6 +34,7 @@ __all__ = [
     "WholeSensorSettings",
     "clash",
     "first_problem",
+    "is_named",
     "load_settings",
     "matches",
     "split",

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from datetime import UTC, date, datetime
-from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -10,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from monitor.durations import SECOND
 from monitor.settings._secrets import LocalPath
 from monitor.settings._table import Duration, Table
-from monitor.settings._topics import Topic
+from monitor.settings._topics import Topic, is_named
 
 
 def _name(text: str) -> str:
@@ -37,10 +36,6 @@ _Name = Annotated[str, AfterValidator(_name)]
 _Instant = Annotated[int, BeforeValidator(_instant)]
 _States = tuple[Annotated[str, BeforeValidator(_state)], ...]
 _Rating = Annotated[float, Field(ge=1, le=4)]
-
-
-def _named(pattern: str, sensor: str) -> bool:
-    return fnmatchcase(sensor, pattern.replace("[", "[[]"))
 
 
 class SeveritySettings(Table):
@@ -128,11 +123,11 @@ class AssetSettings(Table):
         return {state: key for key in keys for state in getattr(self, key)}
 
     def has(self, sensor: str) -> bool:
-        return any(_named(pattern, sensor) for pattern in self.sensors)
+        return any(is_named(pattern, sensor) for pattern in self.sensors)
 
     def failure_alarm(self, kind: str, sensor: str) -> FailureAlarm | None:
         for alarm in self.alarms:
-            if alarm.kind == kind and (_named(alarm.sensor, sensor) if alarm.sensor else self.has(sensor)):
+            if alarm.kind == kind and (is_named(alarm.sensor, sensor) if alarm.sensor else self.has(sensor)):
                 return alarm
         return None
 

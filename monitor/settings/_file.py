@@ -1,6 +1,5 @@
 """The whole settings file, and which of its tables hold for a sensor."""
 
-from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,7 +15,7 @@ from monitor.settings._payload import PayloadSettings
 from monitor.settings._placement import check_placement
 from monitor.settings._sensor import SensorSettings, WholeSensorSettings
 from monitor.settings._table import Duration, Table
-from monitor.settings._topics import TopicFilter, matches, narrowness, without_overlap
+from monitor.settings._topics import TopicFilter, is_named, matches, narrowness, without_overlap
 
 _Table = TypeVar("_Table", bound=Table)
 
@@ -97,7 +96,7 @@ class Settings(Table):
         places = [
             place
             for place, table in enumerate(self._widest_first)
-            if (table.match is None or fnmatchcase(name, table.match.replace("[", "[[]")))
+            if (table.match is None or is_named(table.match, name))
             and (matches(table.topic, name) or (matches(table.topic, topic) if topic else table.match))
         ]
         return self._combined(places, SensorSettings, WholeSensorSettings)

@@ -1,6 +1,7 @@
-"""MQTT topics and topic filters."""
+"""MQTT topics, topic filters, and patterns for sensors' names."""
 
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from itertools import combinations, zip_longest
 from typing import Annotated
 
@@ -37,6 +38,11 @@ def matches(pattern: str, topic: str) -> bool:
         if level is None or wanted not in ("+", level):
             return False
     return True
+
+
+def is_named(pattern: str, name: str) -> bool:
+    """`*` stands for any text. Brackets, which sensors' names often hold, stand for themselves."""
+    return fnmatchcase(name, pattern.replace("[", "[[]"))
 
 
 def narrowness(pattern: str) -> tuple[int, bool]:

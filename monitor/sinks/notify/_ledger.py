@@ -1,13 +1,12 @@
 """What one route has been told, and what it is owed. Pure. It is stored: give a new field a default."""
 
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 
 import msgspec
 
 from monitor.alarms import PRIORITIES, Alarm, AlarmEvent, Event
 from monitor.durations import SECOND
-from monitor.settings import NotifySettings
+from monitor.settings import NotifySettings, is_named
 
 HIDDEN = ("shelved", "suppressed", "out-of-service")
 
@@ -95,7 +94,7 @@ def wants(route: NotifySettings, alarm: Alarm) -> bool:
         return False
     if alarm.kind == "service":  # news of a route's own failure could only reach it too late
         return route.service_alarms and alarm.sensor.rpartition("/")[2] != sink_name(route)
-    return any(fnmatchcase(alarm.sensor, pattern.replace("[", "[[]")) for pattern in route.sensors)
+    return any(is_named(pattern, alarm.sensor) for pattern in route.sensors)
 
 
 def _shown_at(event: AlarmEvent) -> int:
