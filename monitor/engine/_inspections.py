@@ -198,9 +198,13 @@ class SolvePolicy:
     sensor: str
     process: Process
     costs: Costs
+    deadline: float = 600.0
 
     def run(self, now: int) -> PolicySolved:
         try:
             return PolicySolved(now, self.sensor, self.process, self.costs, solve(self.process, self.costs))
         except Exception as error:  # one odd process must not stop the other sensors
-            return PolicySolved(now, self.sensor, self.process, self.costs, None, str(error))
+            return self.failed(now, str(error))
+
+    def failed(self, now: int, problem: str) -> PolicySolved:
+        return PolicySolved(now, self.sensor, self.process, self.costs, None, problem)

@@ -215,14 +215,19 @@ class AssessWear:
     sensor: str
     settings: WearSettings
     part: Part
+    deadline: float = 300.0
 
     def run(self, now: int) -> WearAssessed:
         part, settings = self.part, self.settings
         try:
             return self._assess(now, part, settings)
         except Exception as error:  # one odd part must not stop the other sensors
-            unknown = [Forecast("unknown", f"No forecast: {error}")] * (part.asked - part.assessed)
-            return WearAssessed(now, self.sensor, part.epoch, unknown, None, 0, None, part.prior)
+            return self.failed(now, str(error))
+
+    def failed(self, now: int, problem: str) -> WearAssessed:
+        part = self.part
+        unknown = [Forecast("unknown", f"No forecast: {problem}")] * (part.asked - part.assessed)
+        return WearAssessed(now, self.sensor, part.epoch, unknown, None, 0, None, part.prior)
 
     def _assess(self, now: int, part: Part, settings: WearSettings) -> WearAssessed:
         lead, period = (

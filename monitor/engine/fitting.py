@@ -100,6 +100,7 @@ class FitLimits:
     sample: Sample | None  # None if only the plan has changed: the service then gives the stored one
     why: str
     strict: bool = False
+    deadline: float = 300.0
 
     def run(self, now: int) -> NewLimits | FitFailed:
         try:
@@ -107,9 +108,12 @@ class FitLimits:
                 raise ValueError("The baseline is not stored. Relearn this sensor.")
             limits, profile = fit(self.sample, self.plan, self.checks, strict=self.strict)
         except Exception as error:  # one odd baseline must not stop the other sensors
-            return FitFailed(now, self.sensor, self.mode, self.epoch, str(error))
+            return self.failed(now, str(error))
         track = self.sensor, self.mode, self.epoch
         return NewLimits(now, *track, limits, "linewatch", self.why, reference=True, profile=profile)
+
+    def failed(self, now: int, problem: str) -> FitFailed:
+        return FitFailed(now, self.sensor, self.mode, self.epoch, problem)
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,7 @@ class FitGroup:
     epoch: int
     settings: GroupSettings
     readings: np.ndarray
+    deadline: float = 600.0
 
     def run(self, now: int) -> GroupLearned:
         settings, unit = self.settings, (now, self.name, self.mode, self.epoch)
@@ -135,4 +140,7 @@ class FitGroup:
                 relations = learn(_LEAST_UNSTATED, "readings")
             return GroupLearned(*unit, relations=relations)
         except Exception as error:  # one odd baseline must not stop the other sensors
-            return GroupLearned(*unit, problem=str(error))
+            return self.failed(now, str(error))
+
+    def failed(self, now: int, problem: str) -> GroupLearned:
+        return GroupLearned(now, self.name, self.mode, self.epoch, problem=problem)

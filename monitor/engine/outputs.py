@@ -48,7 +48,14 @@ class LimitVersion(msgspec.Struct, frozen=True):
 class Job(Protocol):
     """Slow work that the engine asks for. It runs anywhere, and its result comes back as an input."""
 
+    @property
+    def deadline(self) -> float:
+        """The seconds that `run` may take, after which the job counts as failed."""
+
     def run(self, now: int) -> Input: ...
+
+    def failed(self, now: int, problem: str) -> Input:
+        """What to give the engine if `run` did not return: it hung, or its process died."""
 
 
 class Signal(NamedTuple):
