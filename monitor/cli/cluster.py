@@ -29,12 +29,12 @@ def up(config: Config) -> None:
     signal.signal(signal.SIGHUP, lambda number, _: signals.append(number))
     with hosting(settings) as cluster:
         from monitor.cluster._gateway import gateway
-        from monitor.cluster._lookout import Lookout
+        from monitor.cluster._poller import HealthPoller
 
         _start_log("cluster")
         for number in (signal.SIGTERM, signal.SIGINT):  # after Ray has set its own
             signal.signal(number, lambda number, _: signals.append(number))
-        with gateway(cluster, lookout := Lookout(cluster)) as url:
+        with gateway(cluster, poller := HealthPoller(cluster)) as url:
             cluster.start(_start_log)
             _log.info("The console is at %s", url)
             while set(signals) <= {signal.SIGHUP} and not cluster.is_down():
@@ -44,7 +44,7 @@ def up(config: Config) -> None:
                         cluster.reload(load_settings(config))
                     except InputError as error:
                         _log.error("The settings were not reloaded, and the running ones stay. %s", error)
-                lookout.look()
+                poller.poll()
                 time.sleep(_LOOK_EVERY)
         if settings.cluster and settings.cluster.address and not cluster.is_down():
             _log.info("The partitions go on. `linewatch cluster down` stops them.")

@@ -22,7 +22,7 @@ from monitor.cluster._volume import Ownership, absence
 from monitor.errors import InputError, SinkError
 from monitor.recalibration import Proposal, Skipped
 from monitor.settings import PartitionSettings, is_named
-from monitor.storage.logbook import Logbook, Watch
+from monitor.storage.logbook import Logbook, MonitoredPeriod
 from monitor.web._app import make_app
 from monitor.web.api._figures import _events_since
 
@@ -87,7 +87,7 @@ class Partition:
             return Health(self._problem, False, *place)
         service, _ = self._running
         if others is not None:
-            service.troubles.of_others = others
+            service.alarms.of_others = others
         sensors = service.core.engine.sensors
         watched = len(sensors.names) - len(sensors.retired)
         return Health(service.unready, True, *place, watched, service.intake.messages)
@@ -118,12 +118,12 @@ class Partition:
         plant = self._started()[1].state.plant
         return await asyncio.to_thread(lambda: (*_events_since(plant, start), plant.standing.now().alarms))
 
-    async def logbook(self) -> tuple[list[Watch], list[Notice]]:
-        def read(logbook: Logbook) -> tuple[list[Watch], list[Notice]]:
-            watches = logbook.watches()  # first, so that no period is read without its events
-            names = {name for watch in watches for name in watch.assets}
+    async def logbook(self) -> tuple[list[MonitoredPeriod], list[Notice]]:
+        def read(logbook: Logbook) -> tuple[list[MonitoredPeriod], list[Notice]]:
+            periods = logbook.periods()  # first, so that no period is read without its events
+            names = {name for period in periods for name in period.assets}
             names |= {asset.name for asset in self._settings.assets}
-            return watches, [event for name in sorted(names) for event in logbook.events(name)]
+            return periods, [event for name in sorted(names) for event in logbook.events(name)]
 
         return await asyncio.to_thread(read, Logbook(self._started()[0].folder))
 

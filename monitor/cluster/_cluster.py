@@ -57,7 +57,7 @@ class Cluster:
                 self._actors[name] = named.remote(name, volume, identity, start_log)
 
     def reload(self, settings: Settings) -> None:
-        """Topics move only while all are down, or two partitions might watch one."""
+        """Topics move only while all are down, or two partitions might period one."""
         partitions = split(settings)
         for name in self._actors:
             before, after = stored_settings(name), partitions.get(name)
@@ -115,9 +115,9 @@ class Cluster:
         found, missing = self.call(self.partitions, _PATIENCE, "logbook")
         if missing:
             raise SinkError(describe(missing))
-        watches = [watch for some, _ in found.values() for watch in some]
+        periods = [period for some, _ in found.values() for period in some]
         events = [event for _, some in found.values() for event in some]
-        return next(fan_out(plant_analysis, [(self.settings, watches, events)]))
+        return next(fan_out(plant_analysis, [(self.settings, periods, events)]))
 
 
 def describe(problems: Mapping[str, str]) -> str:

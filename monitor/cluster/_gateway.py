@@ -15,7 +15,7 @@ from starlette.exceptions import HTTPException
 from monitor import web
 from monitor.cluster._asking import Refused, passed_on
 from monitor.cluster._cluster import Cluster, describe
-from monitor.cluster._lookout import Lookout
+from monitor.cluster._poller import HealthPoller
 from monitor.cluster._routes import router
 from monitor.errors import InputError, SinkError
 from monitor.web._guard import Guard
@@ -24,7 +24,7 @@ from monitor.web.api import _refuse
 
 
 @contextmanager
-def gateway(cluster: Cluster, lookout: Lookout) -> Iterator[str]:
+def gateway(cluster: Cluster, poller: HealthPoller) -> Iterator[str]:
     """Answers within the block. Gives the address."""
     http = cluster.settings.http
     host, port = http.address
@@ -36,7 +36,7 @@ def gateway(cluster: Cluster, lookout: Lookout) -> Iterator[str]:
         cause = (error.strerror or str(error)).partition(" (")[0]
         raise InputError(f"Cannot listen on {http.listen}: {cause}. Choose another port.") from None
     config = uvicorn.Config(
-        _make_app(cluster, lookout),
+        _make_app(cluster, poller),
         log_config=None,
         log_level="error",
         access_log=False,
@@ -57,9 +57,9 @@ def gateway(cluster: Cluster, lookout: Lookout) -> Iterator[str]:
         thread.join(5)
 
 
-def _make_app(cluster: Cluster, lookout: Lookout) -> FastAPI:
+def _make_app(cluster: Cluster, poller: HealthPoller) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
-    app.state.cluster, app.state.lookout = cluster, lookout
+    app.state.cluster, app.state.poller = cluster, poller
     app.state.reporting, app.state.reports, app.state.report = threading.Lock(), None, None
 
     @app.get("/healthz")
@@ -68,7 +68,7 @@ def _make_app(cluster: Cluster, lookout: Lookout) -> FastAPI:
 
     @app.get("/readyz")
     async def readyz() -> Response:
-        return _verdict(describe({name: one.problem for name, one in lookout.health.items() if one.problem}))
+        return _verdict(describe({name: one.problem for name, one in poller.health.items() if one.problem}))
 
     @app.exception_handler(Refused)
     async def pass_on(_: Request, refusal: Refused) -> Response:

@@ -12,8 +12,8 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from monitor.alarms.figures import alarm_figures
 from monitor.cluster import _merging as merging
-from monitor.cluster._asking import Asking, passed_on
 from monitor.cluster._merging import Json
+from monitor.cluster._request import PartitionRequest, passed_on
 from monitor.cluster._tasks import fan_out, plant_page
 from monitor.durations import SECOND, format_time
 from monitor.errors import InputError
@@ -25,12 +25,12 @@ router = APIRouter()
 _SHORT, _LONG = 5.0, 590.0  # seconds, within what the console waits for the status and for a download
 
 
-async def _asking(request: Request) -> Asking:
+async def _partition_request(request: Request) -> PartitionRequest:
     state = request.app.state
-    return Asking(state.cluster, state.lookout.down(), request, await request.body())
+    return PartitionRequest(state.cluster, state.poller.down(), request, await request.body())
 
 
-_Ask = Annotated[Asking, Depends(_asking)]
+_Ask = Annotated[PartitionRequest, Depends(_partition_request)]
 
 
 @router.get("/metrics")
@@ -179,7 +179,7 @@ def forward(ask: _Ask) -> Response:
     return passed_on(next(iter(replies.values())))
 
 
-def _holding(ask: Asking) -> set[str]:
+def _holding(ask: PartitionRequest) -> set[str]:
     """A sensor whose topic was moved is still on record where it was, so its name decides if it can."""
     sensor, cluster = ask.query.get("name"), ask.cluster.settings.cluster
     with suppress(msgspec.DecodeError, RecursionError, UnicodeError):

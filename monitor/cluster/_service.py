@@ -10,14 +10,14 @@ from monitor.cluster._tasks import proposals
 from monitor.errors import InputError
 from monitor.recalibration import Case, Proposal, Skipped, approval, cases
 from monitor.service import Core, Service
-from monitor.service._troubles import Troubles
+from monitor.service._service_alarms import ServiceAlarms
 from monitor.settings import Settings
 from monitor.sinks.mqtt import MqttSink
 
 _log = logging.getLogger("linewatch")
 
 
-class PartitionTroubles(Troubles):
+class PartitionAlarms(ServiceAlarms):
     """Its parts bear its name, or partitions would clear each other's alarms in every sink."""
 
     def __init__(self, core: Core, partition: str) -> None:
@@ -36,7 +36,7 @@ class PartitionTroubles(Troubles):
 class PartitionService(Service):
     def __init__(self, name: str, load: Callable[[], Settings]) -> None:
         super().__init__(load)
-        self._troubles = self.troubles = PartitionTroubles(self.core, name)
+        self.alarms = PartitionAlarms(self.core, name)
         for sink in (follower.sink for follower in self.followers):
             if isinstance(sink, MqttSink):
                 sink._status += f"/{name}"

@@ -21,7 +21,7 @@ from monitor.recalibration._job import recent
 from monitor.settings import InfluxSettings, Settings
 from monitor.sinks.influx import InfluxHistory
 from monitor.storage import DataFolder, History
-from monitor.storage.logbook import Logbook, Watch
+from monitor.storage.logbook import Logbook, MonitoredPeriod
 
 if TYPE_CHECKING:
     from monitor.reliability.stored import StoredAnalysis
@@ -92,15 +92,17 @@ def _from_samples(pairs: list[tuple[Case, Sample]], now: int) -> list[Proposal |
     return [propose(case, sample, now) for case, sample in pairs]
 
 
-def plant_analysis(settings: Settings, watches: list[Watch], events: list[Notice]) -> "StoredAnalysis":
+def plant_analysis(
+    settings: Settings, periods: list[MonitoredPeriod], events: list[Notice]
+) -> "StoredAnalysis":
     """Of all partitions' logbooks, put together as one machine would have kept them."""
     from monitor.reliability.stored import analyse_stored
 
     with tempfile.TemporaryDirectory() as path, DataFolder(Path(path)) as folder:
         with folder.database.write() as sql:
             folder.outbox.add(sql, [], events)
-        for watch in watches:
-            Logbook(folder).keep_watch(watch)
+        for period in periods:
+            Logbook(folder).keep_period(period)
         return analyse_stored(folder, settings.assets, settings.reliability, settings.influxdb)
 
 

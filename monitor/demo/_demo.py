@@ -20,7 +20,7 @@ from monitor.demo._broker import embedded_broker
 from monitor.demo._fleet import record_past_year
 from monitor.demo._line import INTERVAL, LAB, PAST, Line
 from monitor.errors import InputError
-from monitor.ingest.broker import Dialler
+from monitor.ingest.broker import Connector
 from monitor.service import Service
 from monitor.settings import Settings, first_problem
 
@@ -57,7 +57,7 @@ def _publish(service: Service) -> None:
     while not service.subscriber.ready:
         if stopping.wait(0.05):
             return
-    client, line, start = Dialler(service.settings.mqtt, "plating-line").connect(), Line(), time.time()
+    client, line, start = Connector(service.settings.mqtt, "plating-line").connect(), Line(), time.time()
     start = max(launched, start - 8)  # the line does not wait for a first start to compile its kernels
     client.on_message = lambda client, data, message: line.plan(_due(message.payload, start))
     client.subscribe(f"{service.settings.mqtt.prefix}/inspection/{LAB}")

@@ -13,7 +13,7 @@ from monitor.durations import SECOND
 from monitor.service.assets import asset_event, import_events
 from monitor.settings import Settings
 from monitor.storage import DataFolder
-from monitor.storage.logbook import Watch
+from monitor.storage.logbook import MonitoredPeriod
 
 _HOUR = 3600 * SECOND
 _YEAR = 8760 * _HOUR
@@ -46,7 +46,7 @@ def record_past_year(settings: Settings) -> None:
                 history = _history(asset.name, _KINDS[asset.type], now)
                 first, *rest = dropwhile(lambda one: one.time < now - _YEAR or one.kind == "failure", history)
                 events = [asset_event(first.time, "replacement", asset.name, first.by or ""), *rest]
-                import_events(folder, [], events, Watch(first.time, now, {asset.name: asset.type}))
+                import_events(folder, [], events, MonitoredPeriod(first.time, now, {asset.name: asset.type}))
 
 
 def _history(name: str, kind: _Kind, end: int) -> Iterator[Notice]:

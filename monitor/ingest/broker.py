@@ -50,7 +50,7 @@ def make_client(
     return client
 
 
-class Dialler:
+class Connector:
     """Makes each connection of one client id, and remembers whether the broker speaks MQTT 5."""
 
     def __init__(self, settings: MqttSettings, client_id: str, *, persistent: bool = False) -> None:
@@ -104,7 +104,7 @@ class Dialler:
 
 def try_broker(settings: MqttSettings, client_id: str, filters: list[str]) -> Version:
     """Connect and subscribe, in a session that is not kept. Gives the protocol's version."""
-    client, answers = Dialler(settings, client_id).connect(), list[Any]()
+    client, answers = Connector(settings, client_id).connect(), list[Any]()
     client.on_subscribe = lambda client, data, mid, reasons, properties: answers.extend(reasons)
     client.subscribe([(one, 1) for one in filters])
     deadline = time.monotonic() + _PATIENCE
@@ -123,7 +123,7 @@ def hang_up(client: paho.Client) -> None:
         connection.close()
 
 
-def hurry(client: paho.Client) -> None:
+def quick_ack(client: paho.Client) -> None:
     """Acknowledge TCP segments at once. A broker that uses Nagle's algorithm else holds a reply for 40 ms."""
     if isinstance(connection := client.socket(), socket.socket) and hasattr(socket, "TCP_QUICKACK"):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)

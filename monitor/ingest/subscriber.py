@@ -14,7 +14,7 @@ from typing import Any
 
 from paho.mqtt import client as paho
 
-from monitor.ingest.broker import BrokerError, Dialler, hang_up
+from monitor.ingest.broker import BrokerError, Connector, hang_up
 from monitor.settings import MqttSettings
 
 Message = tuple[bytes, bytes, int]  # topic, payload, and these flags:
@@ -36,7 +36,7 @@ class Subscriber:
         subscribed: Sequence[str],
         remember: Callable[[list[str]], None],
     ) -> None:
-        self._url, self._dialler = settings.url, Dialler(settings, client_id, persistent=True)
+        self._url, self._connector = settings.url, Connector(settings, client_id, persistent=True)
         self._subscribed, self._remember = set(subscribed), remember
         self._filters: list[str] = []
         self._client: paho.Client | None = None
@@ -101,7 +101,7 @@ class Subscriber:
             time.sleep(min(wait, timeout))
             return None
         try:
-            self._client = client = self._dialler.connect()
+            self._client = client = self._connector.connect()
         except BrokerError as error:
             self._fail(str(error))
             return None

@@ -24,7 +24,7 @@ from monitor.reliability.records import plant_record
 from monitor.settings import AssetSettings, InfluxSettings, ReliabilitySettings
 from monitor.sinks.influx.logbook import InfluxLogbook
 from monitor.storage import DataFolder
-from monitor.storage.logbook import Logbook, Watch
+from monitor.storage.logbook import Logbook, MonitoredPeriod
 
 __all__ = ["StoredAnalysis", "analyse_stored", "inspection_priors"]
 
@@ -73,7 +73,7 @@ def analyse_stored(
 ) -> StoredAnalysis:
     """From the journal and InfluxDB together: one may be new, and the other behind or past its retention."""
     logbook, notes = Logbook(folder), []
-    watches = logbook.watches()  # first, so that no period is read without its events
+    watches = logbook.periods()  # first, so that no period is read without its events
     known = {name: Asset(name, kind) for watch in watches for name, kind in watch.assets.items()}
     for table in assets:
         known[table.name] = _asset(table)
@@ -142,7 +142,7 @@ def _event(notice: Notice) -> Event:
     return Event(notice.sensor, notice.time, EventKind(notice.kind), failure_class, mode, source)
 
 
-def _periods(watches: Iterable[Watch], assets: Iterable[AssetSettings]) -> list[Period]:
+def _periods(watches: Iterable[MonitoredPeriod], assets: Iterable[AssetSettings]) -> list[Period]:
     """A record that is complete has no gaps, but it too ends when the asset was last monitored."""
     since = {asset.name: asset.complete_since for asset in assets if asset.complete_since is not None}
     return [

@@ -11,8 +11,8 @@ from monitor.service._controls import Control
 from monitor.service._core import Core
 from monitor.service.assets._alarms import FailureAlarms
 from monitor.service.assets._messages import EventTopic, StateTopic
+from monitor.service.assets._periods import PeriodKeeper
 from monitor.service.assets._reports import Reports
-from monitor.service.assets._watch import WatchKeeper
 from monitor.settings import AssetSettings, PayloadSettings, Settings
 from monitor.storage.logbook import MAINTENANCE, Logbook
 
@@ -40,7 +40,7 @@ def asset_controls(core: Core, settings: Settings) -> list[tuple[str, Control]]:
 
 def keep_assets(service: "Service") -> None:
     core, subscriber = service.core, service.subscriber
-    keeper = WatchKeeper(Logbook(core.folder), time.time_ns())
+    keeper = PeriodKeeper(Logbook(core.folder), time.time_ns())
     alarms, reports = FailureAlarms(core), Reports(service)
 
     def look(*, store: bool) -> None:

@@ -24,7 +24,7 @@ class Intake:
     def __init__(self, core: Core, publish: Callable[[str, bytes], None]) -> None:
         self._core, self._publish = core, publish
         self._decoders = Decoders(core.folder.journal.remembered("decoders"))
-        self._routes: dict[bytes, Decoder] = {}
+        self._topic_decoders: dict[bytes, Decoder] = {}
         self._controls: dict[bytes, list[Control]] = {}
         self.refusals = Refusals(core.folder)
         self.messages = 0
@@ -32,7 +32,7 @@ class Intake:
 
     def configure(self, settings: Settings, now: int) -> None:
         """Sensors whose settings are the same keep their state, and so do the others where they can."""
-        self._settings, self._routes, self.problem = settings, {}, None
+        self._settings, self._topic_decoders, self.problem = settings, {}, None
         self._controls = {}
         for topic, control in (*mode_controls(self._core, settings), *asset_controls(self._core, settings)):
             self._controls.setdefault(topic.encode(), []).append(control)
@@ -54,34 +54,33 @@ class Intake:
 
     def take(self, messages: list[Message], arrival: int) -> None:
         """When this returns, the messages may be acknowledged."""
-        routes, controls, out, ends, first = self._routes, self._controls, Decoded(wide=[]), list[int](), 0
+        decoders, controls = self._topic_decoders, self._controls
+        out, ends, first = Decoded(wide=[]), list[int](), 0
         names, problems = out.names, out.problems
         for topic, payload, marks in messages:
             start = len(names)
             try:
-                (routes.get(topic) or self._route(topic))(payload, arrival, out)
+                (decoders.get(topic) or self._find_decoder(topic))(payload, arrival, out)
             except Rejected as refusal:
                 problems.append(refusal)
             if marks:
                 quality = RETAINED * bool(marks & RETAIN) | RESENT * bool(marks & DUP)
                 out.flags[start:] = [flags | quality for flags in out.flags[start:]]
             ends.append(len(names))
-            told = (
-                self._told(topic, payload, arrival, bool(marks & RETAIN), out) if topic in controls else None
-            )
+            inputs = self._control_inputs(topic, payload, arrival, marks, out) if topic in controls else None
             while problems:
                 problem = problems.pop()
                 self.refusals.add(arrival, _text(topic), problem.reason, problem.detail, payload)
-            if told:  # what came before it must reach the engine first
-                self._submit(out, messages[first : first + len(ends)], ends, arrival, told)
+            if inputs:  # what came before it must reach the engine first
+                self._submit(out, messages[first : first + len(ends)], ends, arrival, inputs)
                 out, ends, first = Decoded(wide=[]), [], first + len(ends)
                 names, problems = out.names, out.problems
         self._submit(out, messages[first:], ends, arrival, [])
         self.messages += len(messages)
 
-    def _route(self, raw: bytes) -> Decoder:
-        if len(self._routes) > 2 * self._settings.storage.max_sensors:
-            self._routes.clear()
+    def _find_decoder(self, raw: bytes) -> Decoder:
+        if len(self._topic_decoders) > 2 * self._settings.storage.max_sensors:
+            self._topic_decoders.clear()
         topic, settings = _text(raw), self._settings
         fields = settings.mode_topics.get(topic) or {  # other fields beside a state may be readings
             asset.state_field for asset in settings.assets if asset.state_topic == topic
@@ -90,15 +89,17 @@ class Intake:
             raw in self._controls and None in (fields or {None})
         )
         payload = self._payload_settings(topic) if wanted else None
-        self._routes[raw] = self._decoders.for_topic(topic, payload) if payload else _ignore
-        return self._routes[raw]
+        self._topic_decoders[raw] = self._decoders.for_topic(topic, payload) if payload else _ignore
+        return self._topic_decoders[raw]
 
-    def _told(self, topic: bytes, payload: bytes, arrival: int, retained: bool, out: Decoded) -> list[Input]:
+    def _control_inputs(
+        self, topic: bytes, payload: bytes, arrival: int, marks: int, out: Decoded
+    ) -> list[Input]:
         inputs = []
         out.problems.clear()  # such a message need hold no reading
         for control in self._controls[topic]:
             try:
-                inputs += control(payload, arrival, retained)
+                inputs += control(payload, arrival, bool(marks & RETAIN))
             except Rejected as refusal:
                 out.problems.append(refusal)
         return inputs

@@ -19,10 +19,10 @@ from monitor.errors import InputError
 from monitor.ingest.subscriber import Subscriber
 from monitor.service._assets import keep_assets
 from monitor.service._core import Core, Halted
+from monitor.service._housekeeping import Housekeeping
 from monitor.service._intake import Intake
 from monitor.service._schedule import recalibrate_all, repeat
-from monitor.service._troubles import Troubles
-from monitor.service._upkeep import Upkeep
+from monitor.service._service_alarms import ServiceAlarms
 from monitor.service._workers import Workers
 from monitor.settings import Settings
 from monitor.sinks import Follower, Sink
@@ -57,13 +57,13 @@ class Service:
         self.intake = Intake(self.core, self.subscriber.publish)
         self.workers = Workers(self.core)
         self.followers = [Follower(sink, self.folder.outbox) for sink in self._sinks(client_id)]
-        self._upkeep = Upkeep(
+        self._housekeeping = Housekeeping(
             self.core,
             self.followers,
             largest_backlog=self.settings.storage.max_backlog_mb * 1e6,
             with_states=self.settings.influxdb is not None,
         )
-        self._troubles = Troubles(self.core)
+        self.alarms = ServiceAlarms(self.core)
         self._threads: list[threading.Thread] = []
         self._problems: dict[str, str | None] = {}
         self._stop = self._reload = False  # plain flags, which a signal handler may set
@@ -128,7 +128,7 @@ class Service:
 
     def _start(self) -> None:
         self.core.stopping_requested = lambda: self._stop
-        self._upkeep.store_cursors()
+        self._housekeeping.store_cursors()
         self.workers.add(self.core.engine.unfinished_jobs())
         self.core.listeners.append(self._pass_on)
         self.workers.warm_up(optional_kernels(self.settings))
@@ -179,9 +179,9 @@ class Service:
                 self.core.submit([Tick(now)])
         self.core.drain_inbox()
         with suppress(sqlite3.OperationalError):  # a full disk, which has an alarm of its own
-            self._upkeep.run()
+            self._housekeeping.run()
             self.intake.refusals.store()
-        self._report_troubles(now)
+        self._report_problems(now)
         self._last_tick = time.monotonic()
 
     def _check_disk(self) -> None:
@@ -195,7 +195,7 @@ class Service:
         else:
             self.core.keep_reserve()
 
-    def _report_troubles(self, now: int) -> None:
+    def _report_problems(self, now: int) -> None:
         lasting = {"mqtt": None if self._problems["disk"] else self.subscriber.problem}
         for follower in self.followers:
             if self.subscriber.ready or not isinstance(follower.sink, MqttSink):  # one outage is one alarm
@@ -203,9 +203,9 @@ class Service:
         at_once = {
             "disk": self._problems["disk"],
             "settings": self._problems.get("settings") or self.intake.problem,
-            "backlog": self._upkeep.problem,
+            "backlog": self._housekeeping.problem,
         }
-        self._troubles.update(lasting, at_once, now)
+        self.alarms.update(lasting, at_once, now)
 
     def _take_new_settings(self, now: int) -> None:
         try:
@@ -230,14 +230,14 @@ class Service:
         self.core.stopping.set()
         self.subscriber.close()
         with suppress(sqlite3.OperationalError):
-            self._upkeep.run(final=True)
+            self._housekeeping.run(final=True)
         for follower in self.followers:
             follower.stop()
         deadline = time.monotonic() + _DRAIN
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
         with suppress(sqlite3.OperationalError):
-            self._upkeep.store_cursors()
+            self._housekeeping.store_cursors()
             self.intake.refusals.store()
         self.core.snapshot()
         if behind := [follower.sink.name for follower in self.followers if follower.backlog]:

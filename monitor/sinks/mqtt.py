@@ -10,7 +10,7 @@ from paho.mqtt import client as paho
 
 from monitor.alarms import Alarm, AlarmEvent, Event, Notice, as_json
 from monitor.errors import SinkError
-from monitor.ingest.broker import BrokerError, Dialler, hang_up, hurry
+from monitor.ingest.broker import BrokerError, Connector, hang_up, quick_ack
 from monitor.settings import MqttSettings
 from monitor.sinks._follower import Sink
 from monitor.storage import DataFolder
@@ -40,7 +40,7 @@ class MqttSink(Sink):
     def __init__(self, settings: MqttSettings, client_id: str, folder: DataFolder) -> None:
         self._settings, self._records = settings, folder.records
         self._outbox = folder.outbox
-        self._dialler = Dialler(settings, f"{client_id}-out")
+        self._connector = Connector(settings, f"{client_id}-out")
         self._status = f"{settings.prefix}/status"
         self._client: paho.Client | None = None
         self._restored = False
@@ -88,7 +88,7 @@ class MqttSink(Sink):
     def _connected(self) -> paho.Client:
         if not self._client:
             try:
-                self._client = self._dialler.connect(self._prepare)
+                self._client = self._connector.connect(self._prepare)
             except BrokerError as error:
                 raise SinkError(str(error)) from None
             self._restored = False
@@ -104,7 +104,7 @@ class MqttSink(Sink):
         for sent in [client.publish(topic, payload, 1, retain) for topic, payload, retain in messages]:
             deadline = time.monotonic() + _PATIENCE
             while sent.rc or not sent.is_published():
-                hurry(client)
+                quick_ack(client)
                 if sent.rc or client.loop(0.5) or time.monotonic() > deadline:
                     raise self._lost()
         if refusals:

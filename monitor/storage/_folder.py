@@ -32,7 +32,7 @@ class DataFolder:
             os.close(self._lock)
             raise
         self.outbox = _outbox.Outbox(self.database)
-        self.records = _records.Records(self.database)
+        self.records = _records.RecordStore(self.database)
         self.journal = _journal.Journal(self.database, self.outbox, self.records)
 
     def own(self) -> None:

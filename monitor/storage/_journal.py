@@ -14,7 +14,7 @@ from monitor.engine.outputs import Output
 from monitor.errors import InputError
 from monitor.storage._database import Database
 from monitor.storage._outbox import Outbox
-from monitor.storage._records import Records
+from monitor.storage._records import RecordStore
 from monitor.storage._snapshot import pieces, restore
 from monitor.storage.codec import decode, encode
 
@@ -31,7 +31,7 @@ _log = logging.getLogger("linewatch")
 
 
 class Journal:
-    def __init__(self, database: Database, outbox: Outbox, records: Records) -> None:
+    def __init__(self, database: Database, outbox: Outbox, records: RecordStore) -> None:
         self._database, self._outbox, self._records = database, outbox, records
         self._position = self._snapshot_position = self._snapshot_size = self._tail_size = 0
 

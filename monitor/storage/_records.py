@@ -31,7 +31,7 @@ _VERSIONS_KEPT = 100  # and every reference
 _PAGE = 500  # rows of a long listing that are read at once
 
 
-class Records:
+class RecordStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 

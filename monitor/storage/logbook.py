@@ -11,7 +11,7 @@ from monitor.storage._folder import DataFolder
 from monitor.storage._history import LATEST
 from monitor.storage.codec import decode, encode
 
-__all__ = ["EVENT_KINDS", "MAINTENANCE", "EventKind", "Logbook", "Watch"]
+__all__ = ["EVENT_KINDS", "MAINTENANCE", "EventKind", "Logbook", "MonitoredPeriod"]
 
 EventKind = Literal["failure", "repair", "replacement", "start", "stop"]
 EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
@@ -20,7 +20,7 @@ MAINTENANCE = EVENT_KINDS[:3]
 _OF_A_KIND = "FROM events WHERE sensor = ? AND kind = ?"
 
 
-class Watch(msgspec.Struct, frozen=True):
+class MonitoredPeriod(msgspec.Struct, frozen=True):
     """A period in which some assets were monitored."""
 
     start: int
@@ -57,12 +57,12 @@ class Logbook:
         last = self.last(asset, (*MAINTENANCE, "start"), time)
         return last if last and last.kind == "failure" else None
 
-    def watches(self) -> list[Watch]:
+    def periods(self) -> list[MonitoredPeriod]:
         stored = self.folder.journal.remembered("watches").values()
-        return sorted((decode(raw, Watch) for raw in stored), key=lambda watch: watch.start)
+        return sorted((decode(raw, MonitoredPeriod) for raw in stored), key=lambda period: period.start)
 
-    def keep_watch(self, watch: Watch, *, growing: bool = False) -> None:
+    def keep_period(self, period: MonitoredPeriod, *, growing: bool = False) -> None:
         """One that is `growing` replaces its shorter self."""
-        record = encode(watch)
-        key = str(watch.start) if growing else hashlib.sha256(record).hexdigest()
+        record = encode(period)
+        key = str(period.start) if growing else hashlib.sha256(record).hexdigest()
         self.folder.journal.remember("watches", key, record)

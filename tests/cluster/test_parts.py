@@ -7,11 +7,11 @@ import pytest
 
 pytest.importorskip("ray", reason="Ray is NOT INSTALLED")
 
-from monitor.cluster import _lookout
+from monitor.cluster import _poller
 from monitor.cluster._actor import Health
-from monitor.cluster._asking import Asking
+from monitor.cluster._request import PartitionRequest
 from monitor.cluster._routes import router
-from monitor.cluster._service import PartitionTroubles
+from monitor.cluster._service import PartitionAlarms
 from monitor.cluster._tasks import plant_analysis
 from monitor.durations import SECOND
 from monitor.reliability.stored import analyse_stored
@@ -20,7 +20,7 @@ from monitor.service.assets import asset_event, import_events
 from monitor.settings import NotifySettings, Settings
 from monitor.sinks.notify._ledger import wants
 from monitor.storage import DataFolder
-from monitor.storage.logbook import Logbook, Watch
+from monitor.storage.logbook import Logbook, MonitoredPeriod
 from monitor.web.api import _SUBJECTS
 
 DAY, BEGAN = 86_400 * SECOND, 1_700_000_000 * SECOND
@@ -30,12 +30,12 @@ def test_service_alarms_of_partitions_stay_apart(tmp_path):
     alarms = []
     for name in "ab":
         with DataFolder(tmp_path / name) as folder:
-            troubles = PartitionTroubles(Core(folder), name)
-            troubles.of_others = {"c": "It is down."} if name == "a" else {}
-            troubles.update({}, {"disk": "Full.", "notify-mail": "Refused."}, BEGAN)
+            own = PartitionAlarms(Core(folder), name)
+            own.of_others = {"c": "It is down."} if name == "a" else {}
+            own.update({}, {"disk": "Full.", "notify-mail": "Refused."}, BEGAN)
             alarms += folder.records.standing_alarms()
-            troubles.of_others = {}
-            troubles.update({}, {}, BEGAN + 1)
+            own.of_others = {}
+            own.update({}, {}, BEGAN + 1)
             assert all(alarm.cleared for alarm in folder.records.standing_alarms())
     assert len({alarm.id for alarm in alarms}) == 5
     route = NotifySettings(name="mail", webhook="http://127.0.0.1:1")
@@ -49,15 +49,15 @@ def test_one_running_partition_is_told_of_those_that_stay_down(monkeypatch):
         told[name] = list(others)
         return health[name]
 
-    monkeypatch.setattr(_lookout, "time", SimpleNamespace(monotonic=lambda: clock[0]))
-    monkeypatch.setattr(_lookout, "ray", SimpleNamespace(wait=lambda some, timeout: (some, [])))
-    monkeypatch.setattr(_lookout, "result", lambda answer: answer)
-    lookout = _lookout.Lookout(SimpleNamespace(partitions=health, send=send))
+    monkeypatch.setattr(_poller, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(_poller, "ray", SimpleNamespace(wait=lambda some, timeout: (some, [])))
+    monkeypatch.setattr(_poller, "result", lambda answer: answer)
+    poller = _poller.HealthPoller(SimpleNamespace(partitions=health, send=send))
 
     def after(seconds):
         clock[0] += seconds
-        lookout.look()
-        lookout.look()
+        poller.poll()
+        poller.poll()
         return told
 
     assert after(30) == {"a": [], "b": [], "c": []}
@@ -70,7 +70,7 @@ def test_one_running_partition_is_told_of_those_that_stay_down(monkeypatch):
 def test_a_deep_page_is_that_of_the_whole_list(offset, limit):
     lists = {"a": list(range(0, 2400, 2)), "b": list(range(1, 1000, 2)), "c": []}
 
-    class Listed(Asking):
+    class Listed(PartitionRequest):
         def __init__(self):
             pass
 
@@ -92,7 +92,7 @@ def test_the_plants_reliability_equals_that_of_one_machine(tmp_path):
         sensors=[{"topic": "#"}],
         assets=[{"name": name, "type": kind} for kind, names in fleets.items() for name in names],
     )
-    watches, events = [], []
+    periods, events = [], []
     with ExitStack() as stack:
         single = stack.enter_context(DataFolder(tmp_path / "single"))
         for kind, names in fleets.items():
@@ -105,13 +105,16 @@ def test_the_plants_reliability_equals_that_of_one_machine(tmp_path):
             own = stack.enter_context(DataFolder(tmp_path / kind))
             for folder in (single, own):
                 import_events(
-                    folder, settings.assets, log, Watch(BEGAN, BEGAN + 150 * DAY, dict.fromkeys(names, kind))
+                    folder,
+                    settings.assets,
+                    log,
+                    MonitoredPeriod(BEGAN, BEGAN + 150 * DAY, dict.fromkeys(names, kind)),
                 )
-            watches += Logbook(own).watches()
+            periods += Logbook(own).periods()
             events += [event for name in names for event in Logbook(own).events(name)]
         expected = analyse_stored(single, settings.assets, settings.reliability).record()
     assert expected["fleets"]["pump"]["failures"] == 10
-    assert plant_analysis(settings, watches, events).record() == expected
+    assert plant_analysis(settings, periods, events).record() == expected
 
 
 def test_every_route_that_reads_is_merged_or_concerns_one_sensor():

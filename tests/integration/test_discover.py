@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 from monitor.cli.discover import discover
 from monitor.errors import InputError
-from monitor.ingest.broker import Dialler
+from monitor.ingest.broker import Connector
 from monitor.ingest.discovery import Survey, listen, propose
 from monitor.ingest.payloads import Decoded, Decoders, Rejected
 from monitor.settings import MqttSettings, load_settings, matches
@@ -38,7 +38,7 @@ def run(tmp_path, monkeypatch):
 @contextmanager
 def plant(url, messages, retained=(), **access):
     """Publishes `messages(turn)` twenty times a second."""
-    client, done = Dialler(MqttSettings(url=url, **access), "plant").connect(), threading.Event()
+    client, done = Connector(MqttSettings(url=url, **access), "plant").connect(), threading.Event()
     client.loop_start()
     for topic, payload in retained:
         client.publish(topic, payload, qos=1, retain=True).wait_for_publish(30)

@@ -65,7 +65,7 @@ def import_(
     from monitor.reliability.assets import analyse_assets
     from monitor.reliability.files import read_event_log
     from monitor.service.assets import asset_event, import_events
-    from monitor.storage.logbook import Watch
+    from monitor.storage.logbook import MonitoredPeriod
 
     options = file_options.file_options(
         time=time, timezone=timezone, date_order=date_order, encoding=encoding, sheet=sheet
@@ -77,7 +77,9 @@ def import_(
             events.append(asset_event(one.time, one.kind, one.asset, by, **details))
         except InputError as error:
             raise InputError(f"{one.source}: {error} Nothing was imported.") from None
-    covered = Watch(log.period.start, log.period.end, {asset.name: asset.type for asset in log.assets})
+    covered = MonitoredPeriod(
+        log.period.start, log.period.end, {asset.name: asset.type for asset in log.assets}
+    )
     checked = (
         analyse_assets(log.assets, log.events, [log.period]).assets if covered.end > covered.start else ()
     )

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from monitor.ingest.broker import BrokerError, Dialler
+from monitor.ingest.broker import BrokerError, Connector
 from monitor.ingest.discovery._survey import Survey
 from monitor.settings import MqttSettings
 
@@ -23,7 +23,7 @@ def listen(
     def subscribed(client: Any, data: Any, mid: int, reasons: list[Any], properties: Any) -> None:
         refused.extend(one for one, reason in zip(filters, reasons, strict=False) if reason.is_failure)
 
-    client = Dialler(settings, f"linewatch-{secrets.token_hex(6)}").connect()
+    client = Connector(settings, f"linewatch-{secrets.token_hex(6)}").connect()
     client.on_subscribe = subscribed
     client.on_message = lambda client, data, message: survey.hear(
         message.topic, bytes(message.payload), time.time_ns(), retained=bool(message.retain)

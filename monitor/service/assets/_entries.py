@@ -13,7 +13,7 @@ from monitor.service._core import Core
 from monitor.service._delivery import deliver
 from monitor.settings import AssetSettings
 from monitor.storage import DataFolder
-from monitor.storage.logbook import EVENT_KINDS, MAINTENANCE, Logbook, Watch
+from monitor.storage.logbook import EVENT_KINDS, MAINTENANCE, Logbook, MonitoredPeriod
 
 _CLASSES = ("systematic", "residual", "secondary")
 _WORDS = {
@@ -79,8 +79,8 @@ def undated(logbook: Logbook, event: Notice) -> Notice | None:
     """
     last = logbook.last(event.sensor, MAINTENANCE if event.kind in MAINTENANCE else EVENT_KINDS)
     if last and (last.kind, last.text, last.details) == (event.kind, event.text, event.details):
-        watches = (watch for watch in logbook.watches() if event.sensor in watch.assets)
-        watched = sum(max(0, min(one.end, event.time) - max(one.start, last.time)) for one in watches)
+        periods = (period for period in logbook.periods() if event.sensor in period.assets)
+        watched = sum(max(0, min(one.end, event.time) - max(one.start, last.time)) for one in periods)
         if watched < _REPEAT and last.by == event.by:
             return None
     # The messages of one batch share their arrival.
@@ -108,14 +108,14 @@ def enter(core: Core, assets: Sequence[AssetSettings], event: Notice) -> bool:
 
 
 def import_events(
-    folder: DataFolder, assets: Sequence[AssetSettings], events: Iterable[Notice], covered: Watch
+    folder: DataFolder, assets: Sequence[AssetSettings], events: Iterable[Notice], covered: MonitoredPeriod
 ) -> int:
     """Record a log that is complete for the period `covered`, from any process. Gives how many were new."""
     logbook = Logbook(folder)
     inputs = notes(logbook, assets, events)
     if inputs and not deliver(folder, inputs):
         raise InputError("The service has not taken the events up yet. Import the log again once it has.")
-    logbook.keep_watch(covered)  # last, or a crash would leave a period without its failures
+    logbook.keep_period(covered)  # last, or a crash would leave a period without its failures
     return len(inputs)
 
 

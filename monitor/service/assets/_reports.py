@@ -70,7 +70,7 @@ class Reports:
         self._pause, self._began = _SHORTEST_PAUSE, time.monotonic()
         self._settings: Settings | None = None  # of the last report
         self._priors: _Priors = {}
-        self._is_wanted = bool(self._logbook.watches())
+        self._is_wanted = bool(self._logbook.periods())
         self._news_since = math.inf
 
     def note_news(self) -> None:

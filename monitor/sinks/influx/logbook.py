@@ -10,7 +10,7 @@ from monitor.settings import InfluxSettings
 from monitor.sinks.influx._lines import point, tag_text
 from monitor.sinks.influx._server import InfluxServer
 from monitor.storage import EARLIEST
-from monitor.storage.logbook import EVENT_KINDS, Watch
+from monitor.storage.logbook import EVENT_KINDS, MonitoredPeriod
 
 __all__ = ["InfluxLogbook"]
 
@@ -24,23 +24,23 @@ class InfluxLogbook:
         self._server = InfluxServer(settings)
 
     def exchange(
-        self, assets: Collection[str], events: list[Notice], watches: list[Watch]
-    ) -> tuple[list[Notice], list[Watch]]:
+        self, assets: Collection[str], events: list[Notice], periods: list[MonitoredPeriod]
+    ) -> tuple[list[Notice], list[MonitoredPeriod]]:
         """Give what InfluxDB holds about the assets, and write to it what it lacks of these."""
         names = {tag_text(name): name for name in assets}
-        held_events, held_watches = self._events(names), self._watches(names)
+        held_events, held_periods = self._events(names), self._periods(names)
         known = set(map(_event_line, held_events))
         lines = [line for line in map(_event_line, events) if line not in known]
-        ends = {(name, watch.start): watch.end for watch in held_watches for name in watch.assets}
-        for watch in watches:
-            for name, kind in watch.assets.items():
-                if watch.end > ends.get((name, watch.start), EARLIEST):
-                    ends[name, watch.start] = watch.end
-                    fields = {"end_ns": str(watch.end), "type": kind}  # a float would lose digits
-                    lines.append(point("monitored", {"asset": name}, fields, watch.start))
+        ends = {(name, period.start): period.end for period in held_periods for name in period.assets}
+        for period in periods:
+            for name, kind in period.assets.items():
+                if period.end > ends.get((name, period.start), EARLIEST):
+                    ends[name, period.start] = period.end
+                    fields = {"end_ns": str(period.end), "type": kind}  # a float would lose digits
+                    lines.append(point("monitored", {"asset": name}, fields, period.start))
         # Points older than the bucket's retention are refused. The journal keeps them.
         self._server.write(b"".join(lines), lambda _, reason: _log.debug("InfluxDB refused: %s.", reason))
-        return held_events, held_watches
+        return held_events, held_periods
 
     def write_indicators(
         self, rows: Iterable[tuple[Mapping[str, str], Mapping[str, float | None]]], time: int
@@ -70,9 +70,9 @@ class InfluxLogbook:
             if row.get("sensor") in names
         ]
 
-    def _watches(self, names: Mapping[str, str]) -> list[Watch]:
+    def _periods(self, names: Mapping[str, str]) -> list[MonitoredPeriod]:
         return [
-            Watch(row["time"], int(row["end_ns"]), {names[row["asset"]]: row.get("type") or ""})
+            MonitoredPeriod(row["time"], int(row["end_ns"]), {names[row["asset"]]: row.get("type") or ""})
             for row in self._rows('"monitored" WHERE')
             if row.get("asset") in names
         ]

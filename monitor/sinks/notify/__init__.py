@@ -11,11 +11,11 @@ __all__ = ["notification_sinks"]
 
 def notification_sinks(settings: Settings, folder: DataFolder) -> list[Sink]:
     sinks: list[Sink] = []
-    for route in settings.notify:
-        if route.webhook:
-            sinks.append(WebhookSink(route, route.webhook, folder))
-        elif route.alertmanager:
-            sinks.append(AlertmanagerSink(route, route.alertmanager, folder))
-        elif route.apprise:
-            sinks.append(AppriseSink(route, route.apprise, folder))
+    for table in settings.notify:
+        if table.webhook:
+            sinks.append(WebhookSink(table, table.webhook, folder))
+        elif table.alertmanager:
+            sinks.append(AlertmanagerSink(table, table.alertmanager, folder))
+        elif table.apprise:
+            sinks.append(AppriseSink(table, table.apprise, folder))
     return sinks

@@ -12,22 +12,22 @@ from monitor.errors import SinkError
 from monitor.settings import NotifySettings
 from monitor.sinks.notify._endpoint import Endpoint
 from monitor.sinks.notify._ledger import HIDDEN, Alert, wants
-from monitor.sinks.notify._route import Refused, RouteSink
+from monitor.sinks.notify._sink import NotificationSink, Refused
 from monitor.storage import DataFolder
 
 _SEVERITIES = {"low": "info", "medium": "warning", "high": "critical"}
 _MOST_ALERTS = 500  # in one request
 
 
-class AlertmanagerSink(RouteSink):
-    def __init__(self, route: NotifySettings, url: SecretStr, folder: DataFolder) -> None:
-        super().__init__(route, folder)
-        self._endpoint = Endpoint(url, route.token, route.ca_file, "/api/v2/alerts")
+class AlertmanagerSink(NotificationSink):
+    def __init__(self, settings: NotifySettings, url: SecretStr, folder: DataFolder) -> None:
+        super().__init__(settings, folder)
+        self._endpoint = Endpoint(url, settings.token, settings.ca_file, "/api/v2/alerts")
         self._resent = -math.inf
 
     def _deliver(self) -> None:
         ledger, now, clock = self._ledger, time.time_ns(), time.monotonic()
-        resend = clock - self._resent >= self._route.resend_every
+        resend = clock - self._resent >= self._settings.resend_every
         if not (resend or ledger.owed):
             return
         alerts = {key: self._ended(one, now) for key, one in ledger.alerts.items()} if resend else {}
@@ -51,10 +51,10 @@ class AlertmanagerSink(RouteSink):
         """Alertmanager tells nobody of an alert that ends before its group is next looked at."""
         if alert.ends is not None:
             return alert
-        if alert.alarm.state in HIDDEN or not wants(self._route, alert.alarm):
+        if alert.alarm.state in HIDDEN or not wants(self._settings, alert.alarm):
             return replace(alert, ends=now)
         if alert.alarm.cleared is not None:
-            return replace(alert, ends=max(now, alert.starts + int(self._route.min_firing * SECOND)))
+            return replace(alert, ends=max(now, alert.starts + int(self._settings.min_firing * SECOND)))
         return alert
 
     def _post(self, alerts: list[Alert]) -> set[str]:

@@ -18,7 +18,7 @@ class Entry(msgspec.Struct, frozen=True):
     escalated: bool = False
 
 
-class Watch(msgspec.Struct):
+class ShownAlarm(msgspec.Struct):
     """An alarm that operators can see."""
 
     alarm: Alarm
@@ -36,13 +36,13 @@ class Alert(msgspec.Struct, frozen=True):
 
 class Ledger(msgspec.Struct):
     position: int  # of the last event taken
-    watches: dict[str, Watch] = msgspec.field(default_factory=dict)
+    shown: dict[str, ShownAlarm] = msgspec.field(default_factory=dict, name="watches")
     owed: list[Entry] = msgspec.field(default_factory=list)
     flood: str | None = None  # what the engine said of the flood that is on
     told_at: list[int] = msgspec.field(default_factory=list)  # of the latest entries
     alerts: dict[str, Alert] = msgspec.field(default_factory=dict)
 
-    def take(self, event: Event, route: NotifySettings) -> bool:
+    def take(self, event: Event, settings: NotifySettings) -> bool:
         """Whether the event concerns this route."""
         if not isinstance(event, AlarmEvent):
             if event.kind not in ("flood", "flood-ended"):
@@ -50,51 +50,51 @@ class Ledger(msgspec.Struct):
             self.flood = event.text if event.kind == "flood" else None
             return True
         alarm = event.alarm
-        if event.event == "superseded" or not wants(route, alarm):
+        if event.event == "superseded" or not wants(settings, alarm):
             return False
         # A successor keeps its place, so that an alarm that comes and goes unacknowledged escalates too.
         place = f"{alarm.kind} {alarm.sensor}"
-        before = self.watches.pop(place, None)
+        before = self.shown.pop(place, None)
         told = before is not None and before.told and before.alarm.id == alarm.id
         firing = before is not None and before.alarm.cleared is None
-        if told and (firing if route.alertmanager else event.event in route.follow_ups):
+        if told and (firing if settings.alertmanager else event.event in settings.follow_ups):
             self.owed.append(Entry(event))
         if alarm.state in (*HIDDEN, "normal"):
             return True
         since = before.unseen_since if before and before.unseen_since is not None else _shown_at(event)
-        watch = self.watches[place] = Watch(alarm, since if alarm.unseen else None, told)
-        if alarm.state == "unacknowledged" and not told and not route.escalate_after:
-            watch.told = True
+        one = self.shown[place] = ShownAlarm(alarm, since if alarm.unseen else None, told)
+        if alarm.state == "unacknowledged" and not told and not settings.escalate_after:
+            one.told = True
             self.owed.append(Entry(event))
         return True
 
-    def escalate(self, now: int, route: NotifySettings) -> bool:
+    def escalate(self, now: int, settings: NotifySettings) -> bool:
         """Whether any alarm has now waited too long."""
-        before, deadline = len(self.owed), now - int(route.escalate_after * SECOND)
-        for watch in self.watches.values() if route.escalate_after else ():
-            overdue = watch.unseen_since is not None and watch.unseen_since <= deadline
-            if overdue and not watch.told and watch.alarm.state == "unacknowledged":
-                watch.told = True
-                self.owed.append(Entry(AlarmEvent(now, "raised", watch.alarm), escalated=True))
+        before, deadline = len(self.owed), now - int(settings.escalate_after * SECOND)
+        for one in self.shown.values() if settings.escalate_after else ():
+            overdue = one.unseen_since is not None and one.unseen_since <= deadline
+            if overdue and not one.told and one.alarm.state == "unacknowledged":
+                one.told = True
+                self.owed.append(Entry(AlarmEvent(now, "raised", one.alarm), escalated=True))
         return len(self.owed) > before
 
-    def adopt(self, standing: Iterable[Alarm], route: NotifySettings) -> None:
+    def adopt(self, standing: Iterable[Alarm], settings: NotifySettings) -> None:
         """Come into line with a route that is new, or whose settings have changed."""
-        self.watches = {place: watch for place, watch in self.watches.items() if wants(route, watch.alarm)}
+        self.shown = {place: one for place, one in self.shown.items() if wants(settings, one.alarm)}
         for alarm in sorted(standing, key=lambda alarm: alarm.announced):
-            self.take(AlarmEvent(alarm.raised, "raised", alarm), route)
+            self.take(AlarmEvent(alarm.raised, "raised", alarm), settings)
 
 
-def sink_name(route: NotifySettings) -> str:
-    return f"notify-{route.name}"
+def sink_name(settings: NotifySettings) -> str:
+    return f"notify-{settings.name}"
 
 
-def wants(route: NotifySettings, alarm: Alarm) -> bool:
-    if PRIORITIES.index(alarm.priority) < PRIORITIES.index(route.min_priority):
+def wants(settings: NotifySettings, alarm: Alarm) -> bool:
+    if PRIORITIES.index(alarm.priority) < PRIORITIES.index(settings.min_priority):
         return False
     if alarm.kind == "service":  # news of a route's own failure could only reach it too late
-        return route.service_alarms and alarm.sensor.rpartition("/")[2] != sink_name(route)
-    return any(is_named(pattern, alarm.sensor) for pattern in route.sensors)
+        return settings.service_alarms and alarm.sensor.rpartition("/")[2] != sink_name(settings)
+    return any(is_named(pattern, alarm.sensor) for pattern in settings.sensors)
 
 
 def _shown_at(event: AlarmEvent) -> int:

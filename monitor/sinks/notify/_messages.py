@@ -9,7 +9,7 @@ from monitor.durations import SECOND
 from monitor.errors import SinkError
 from monitor.settings import NotifySettings
 from monitor.sinks.notify._endpoint import Endpoint
-from monitor.sinks.notify._route import Refused, RouteSink
+from monitor.sinks.notify._sink import NotificationSink, Refused
 from monitor.sinks.notify._wording import Message, compose, is_news, record
 from monitor.storage import DataFolder
 
@@ -17,7 +17,7 @@ _STORE_EVERY = 1.0  # seconds, while a backlog goes out
 _FAILURES_BEFORE_DOUBT = 3
 
 
-class _MessageSink(RouteSink):
+class _MessageSink(NotificationSink):
     def _post(self, message: Message) -> None:
         raise NotImplementedError
 
@@ -41,7 +41,7 @@ class _MessageSink(RouteSink):
 
         A route goes by its own rate, so that one that hears little is not held up by a flood elsewhere.
         """
-        owed, pause = len(self._ledger.owed), self._route.digest_every * SECOND
+        owed, pause = len(self._ledger.owed), self._settings.digest_every * SECOND
         recent = [told for told in self._ledger.told_at if 0 <= now - told < max(WINDOW, pause)]
         if not pause or len(recent) + owed <= BEGINS_ABOVE:
             return min(owed, 1)
@@ -49,14 +49,14 @@ class _MessageSink(RouteSink):
 
 
 class WebhookSink(_MessageSink):
-    def __init__(self, route: NotifySettings, url: SecretStr, folder: DataFolder) -> None:
-        super().__init__(route, folder)
-        self._endpoint = Endpoint(url, route.token, route.ca_file)
+    def __init__(self, settings: NotifySettings, url: SecretStr, folder: DataFolder) -> None:
+        super().__init__(settings, folder)
+        self._endpoint = Endpoint(url, settings.token, settings.ca_file)
 
     def _post(self, message: Message) -> None:
         self._endpoint.post(
             {
-                "route": self._route.name,
+                "route": self._settings.name,
                 "title": message.title,
                 "message": message.text,
                 "count": message.count,
@@ -66,10 +66,10 @@ class WebhookSink(_MessageSink):
 
 
 class AppriseSink(_MessageSink):
-    def __init__(self, route: NotifySettings, url: SecretStr, folder: DataFolder) -> None:
+    def __init__(self, settings: NotifySettings, url: SecretStr, folder: DataFolder) -> None:
         from apprise import Apprise
 
-        super().__init__(route, folder)
+        super().__init__(settings, folder)
         self._apprise, self._failures = Apprise(url.get_secret_value()), 0
 
     def _post(self, message: Message) -> None:

@@ -12,7 +12,7 @@ from monitor.service.assets import asset_event, import_events
 from monitor.settings import AssetSettings, InfluxSettings, ReliabilitySettings
 from monitor.sinks.influx import logbook as influx_logbook
 from monitor.storage import DataFolder
-from monitor.storage.logbook import Logbook, Watch
+from monitor.storage.logbook import Logbook, MonitoredPeriod
 from tests.servers import free_port
 
 HOUR = 3600 * 10**9
@@ -87,8 +87,8 @@ def test_a_system_takes_its_parts_from_the_history(command, tmp_path):
 
 def test_only_a_record_declared_complete_counts_where_nobody_watched(folder):
     events = [asset_event(hour * HOUR, kind, "p", "me") for hour, kind in ((10, "failure"), (12, "repair"))]
-    import_events(folder, [], events, Watch(50 * HOUR, 60 * HOUR, {"p": ""}))
-    Logbook(folder).keep_watch(Watch(90 * HOUR, 100 * HOUR, {"p": ""}))
+    import_events(folder, [], events, MonitoredPeriod(50 * HOUR, 60 * HOUR, {"p": ""}))
+    Logbook(folder).keep_period(MonitoredPeriod(90 * HOUR, 100 * HOUR, {"p": ""}))
 
     def analysed(**keys):
         plant = analyse_stored(folder, [AssetSettings(name="p", **keys)], ReliabilitySettings()).plant
@@ -115,7 +115,7 @@ def test_influxdb_gives_back_awkward_names_across_pages(folder, tmp_path, influx
         for name in names
         for hour, kind in ((10, "failure"), (11, "repair"), (40, "failure"), (45, "repair"))
     ]
-    import_events(folder, [], events, Watch(1, 50 * HOUR + 1, dict.fromkeys(names, "")))
+    import_events(folder, [], events, MonitoredPeriod(1, 50 * HOUR + 1, dict.fromkeys(names, "")))
     here = analyse_stored(folder, assets, ReliabilitySettings(), remote).published(remote)
     with DataFolder(tmp_path / "empty") as empty:
         there = analyse_stored(empty, assets, ReliabilitySettings(), remote)
@@ -127,7 +127,7 @@ def test_influxdb_gives_back_awkward_names_across_pages(folder, tmp_path, influx
 
 
 def test_without_influxdb_the_journal_gives_the_report_and_says_so(folder):
-    import_events(folder, [], [], Watch(0, HOUR, {"p": ""}))
+    import_events(folder, [], [], MonitoredPeriod(0, HOUR, {"p": ""}))
     remote = InfluxSettings(url=f"http://127.0.0.1:{free_port()}")
     result = analyse_stored(folder, [], ReliabilitySettings(), remote).published(remote)
     assert result.plant.assets[0].indicators.up_time == 1

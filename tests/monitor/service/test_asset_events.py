@@ -14,10 +14,10 @@ from monitor.service import Core
 from monitor.service._assets import asset_controls
 from monitor.service.assets import asset_event, enter
 from monitor.service.assets._alarms import FailureAlarms
-from monitor.service.assets._watch import WatchKeeper
+from monitor.service.assets._periods import PeriodKeeper
 from monitor.settings import SensorSettings, Settings
 from monitor.storage import DataFolder
-from monitor.storage.logbook import EVENT_KINDS, Logbook, Watch
+from monitor.storage.logbook import EVENT_KINDS, Logbook, MonitoredPeriod
 
 SECOND = 10**9
 START = 1_750_000_000
@@ -92,8 +92,8 @@ def test_an_event_with_a_time_counts_once_however_it_comes_again(plant):
 
 
 def test_an_event_without_a_time_is_not_counted_when_retained_or_redelivered(plant):
-    for watch in ((0, 12), (5000, 6000)):
-        plant.logbook.keep_watch(Watch(*map(at, watch), {"pump": ""}))
+    for period in ((0, 12), (5000, 6000)):
+        plant.logbook.keep_period(MonitoredPeriod(*map(at, period), {"pump": ""}))
     plant.send("events/pump", "replacement", 1, retained=True)
     for word in ("failure", "repair", "failure"):
         plant.send("events/pump", word, 10)
@@ -183,13 +183,13 @@ def test_a_persons_event_that_contradicts_the_record_is_refused(plant):
 
 
 def test_an_outage_a_suspension_and_a_crash_are_gaps(plant):
-    keeper = WatchKeeper(plant.logbook, at(0))
+    keeper = PeriodKeeper(plant.logbook, at(0))
     for seconds, linked in [(1, True), (9, True), (10, False), (20, False), (21, True), (500, True)]:
         keeper.look(plant.settings.assets, linked, at(seconds))
     keeper.look(plant.settings.assets, True, at(510))
     keeper.store()
     keeper.look(plant.settings.assets, True, at(515))
-    assert [(one.start, one.end, len(one.assets)) for one in plant.logbook.watches()] == [
+    assert [(one.start, one.end, len(one.assets)) for one in plant.logbook.periods()] == [
         (at(start), at(end), count)
         for start, end, count in [(0, 9, 4), (9, 20, 1), (20, 21, 4), (500, 510, 4)]
     ]

@@ -13,7 +13,7 @@ from monitor.durations import SECOND
 from monitor.engine.outputs import Output
 from monitor.errors import InputError, SinkError
 from monitor.settings import load_settings
-from monitor.sinks.notify import _alertmanager, _messages, _route, notification_sinks
+from monitor.sinks.notify import _alertmanager, _messages, _sink, notification_sinks
 from monitor.storage import DataFolder
 from tests.receivers import Alertmanager, Webhook
 from tests.servers import free_port, wait_for
@@ -66,7 +66,7 @@ class Line:
 def line(tmp_path, monkeypatch):
     line = Line(tmp_path)
     clock = SimpleNamespace(time_ns=line.now, monotonic=lambda: time.monotonic() + line.ahead)
-    for module in (_route, _messages, _alertmanager):
+    for module in (_sink, _messages, _alertmanager):
         monkeypatch.setattr(module, "time", clock)
     yield line
     line.folder.close()

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from monitor.alarms import AlarmEvent
-from monitor.ingest.broker import Dialler
+from monitor.ingest.broker import Connector
 from monitor.service import Service
 from monitor.settings import MqttSettings, load_settings
 from monitor.sinks.history import open_history
@@ -26,7 +26,7 @@ FAULTS = sorted((Path(__file__).parent / "faults").iterdir())
 class Plant:
     def __init__(self, case, path, broker, influxdb):
         self.case, self.path, self.broker, self.influxdb = case, path, broker, influxdb
-        self.client = Dialler(MqttSettings(url=broker.url), "plant").connect()
+        self.client = Connector(MqttSettings(url=broker.url), "plant").connect()
         self.client.loop_start()
         self.events, self.refused, self.marks, self.service = [], Counter(), count(1), None
 

@@ -22,15 +22,15 @@ class Refused(Exception):
     """The other side works, and will never take this message."""
 
 
-class RouteSink(Sink):
+class NotificationSink(Sink):
     """The ledger is stored together with its position in the outbox, so each event counts exactly once.
 
     The follower's entries, which can come twice, only say that there is news.
     """
 
-    def __init__(self, route: NotifySettings, folder: DataFolder) -> None:
-        self.name = self.part = sink_name(route)
-        self._route, self._folder = route, folder
+    def __init__(self, settings: NotifySettings, folder: DataFolder) -> None:
+        self.name = self.part = sink_name(settings)
+        self._settings, self._folder = settings, folder
         cursor = folder.outbox.cursors().get(self.name)
         stored = folder.journal.remembered("notify").get(self.name)
         if cursor is None:  # new, or back after an absence whose events are stale by now
@@ -39,7 +39,7 @@ class RouteSink(Sink):
             self._ledger = decode(stored, Ledger) if stored else Ledger(cursor)
         self._stored_position, self._changed = self._ledger.position, True
         self._catch_up()
-        self._ledger.adopt(folder.records.standing_alarms(), route)
+        self._ledger.adopt(folder.records.standing_alarms(), settings)
         self._store()
 
     def send(self, entries: list[Event]) -> None:
@@ -47,7 +47,7 @@ class RouteSink(Sink):
 
     def idle(self) -> None:
         self._catch_up()
-        self._changed |= self._ledger.escalate(time.time_ns(), self._route)
+        self._changed |= self._ledger.escalate(time.time_ns(), self._settings)
         try:
             self._deliver()
         finally:
@@ -64,7 +64,7 @@ class RouteSink(Sink):
             if not events:
                 return
             for event in events:
-                self._changed |= ledger.take(event, self._route)
+                self._changed |= ledger.take(event, self._settings)
 
     def _store(self) -> None:
         if self._changed or self._ledger.position - self._stored_position > _LONGEST_REPLAY:

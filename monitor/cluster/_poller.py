@@ -16,7 +16,7 @@ GRACE = 60.0  # seconds: a move to another node is no alarm
 _log = logging.getLogger("linewatch")
 
 
-class Lookout:
+class HealthPoller:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self.health = dict.fromkeys(cluster.partitions, Health("It is starting."))
@@ -26,7 +26,7 @@ class Lookout:
     def down(self) -> dict[str, str]:
         return {name: str(one.problem) for name, one in self.health.items() if not one.running}
 
-    def look(self) -> None:
+    def poll(self) -> None:
         """The first partition that runs raises the alarm for those that stay down."""
         now, down = time.monotonic(), self.down()
         self._last_running |= {name: now for name in self.health if name not in down}

@@ -23,7 +23,7 @@ class Refused(Exception):
         self.reply = reply
 
 
-class Asking:
+class PartitionRequest:
     """`missing` gathers the partitions that gave no answer, and why."""
 
     def __init__(self, cluster: Cluster, down: Mapping[str, str], request: Request, body: bytes) -> None:

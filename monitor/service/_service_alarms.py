@@ -9,7 +9,7 @@ from monitor.service._core import Core
 GRACE = 10.0  # seconds: a restart of the broker or of InfluxDB is no alarm
 
 
-class Troubles:
+class ServiceAlarms:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._since: dict[str, float] = {}

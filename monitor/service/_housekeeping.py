@@ -16,7 +16,7 @@ _STATES_A_SECOND = 500
 _MEASURE_EVERY = 5.0
 
 
-class Upkeep:
+class Housekeeping:
     def __init__(
         self, core: Core, followers: list[Follower], *, largest_backlog: float, with_states: bool
     ) -> None:
