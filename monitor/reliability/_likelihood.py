@@ -38,7 +38,10 @@ def find_peak(log_likelihood: Callable[[Floats], float], start: Floats) -> Peak:
         step = axes @ (slope @ axes / np.maximum(np.abs(curvatures), 1e-9))
         length = float(np.abs(step).max())
         if length < 1e-5:
-            if curvatures[0] < 1e-4 + 2e-7 * abs(height):  # a plateau, within rounding
+            # On a plateau the curvature is rounding, and all but vanishes when measured over a longer step.
+            wide = 10 * _STEP * axes[:, 0]
+            bend = (2 * height - log_likelihood(at + wide) - log_likelihood(at - wide)) / (wide @ wide)
+            if min(curvatures[0], bend) < max(1e-4 + 2e-7 * abs(height), curvatures[0] / 2):
                 break
             return Peak(at + step, height + float(slope @ step) / 2, information)
         step *= min(1, 2 / length)

@@ -15,6 +15,7 @@ from monitor.reliability._estimate import (
     format_time,
     tail,
 )
+from monitor.reliability._evidence import FAILURES_TO_JUDGE
 from monitor.reliability.assets._criticality import Criticality
 from monitor.reliability.assets._events import Asset, Event, EventKind, FailureClass, Period
 from monitor.reliability.assets._history import AssetHistory, derive_history
@@ -23,7 +24,6 @@ from monitor.reliability.growth import GrowthAnalysis, analyse_growth
 from monitor.reliability.life import LifeAnalysis, LifeData, LifeFit, LifeQuestions, analyse_life
 
 _UNIT = "hours"
-_ENOUGH_FAILURES = 5
 _MOST_PROBLEMS = 5
 _NOTABLE_GAP = 0.01
 
@@ -49,7 +49,7 @@ class FleetAnalysis:
     @property
     def weibull(self) -> LifeFit | None:
         """The Weibull fit, once enough failures stand behind it to act on."""
-        return self.life.weibull if self.life and self.life.data.failures >= _ENOUGH_FAILURES else None
+        return self.life.weibull if self.life and self.life.data.failures >= FAILURES_TO_JUDGE else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from monitor.reliability._estimate import (
     if_possible,
     tail,
 )
+from monitor.reliability._evidence import AGES_TO_TEST
 from monitor.reliability._steps import StepCurve
 from monitor.reliability.growth._crow import CrowAmsaa, fit_crow_amsaa
 from monitor.reliability.growth._data import RepairData
@@ -69,6 +70,11 @@ def _findings(result: GrowthAnalysis) -> Iterator[str]:
         yield f"Reliability {way} with age (Laplace test, {trend})."
     elif trend:
         yield f"The Laplace test shows no trend ({trend})."
+    elif data.failures:
+        yield (
+            f"It is too early to test for a trend. That takes failures at {AGES_TO_TEST} different ages, "
+            "not counting one that ended the watch."
+        )
     if fit := result.crow_amsaa:
         yield (
             f"At the age of {format_time(data.oldest, unit)} the MTBF is {format_time(fit.mtbf, unit)}. "
@@ -99,7 +105,7 @@ def _warnings(result: GrowthAnalysis) -> Iterator[str]:
     if not data.failures:
         yield "There are no failures, so no model can be fitted and only a lower bound is known."
     elif not fit:
-        yield "No growth model: the failures are too few or too alike in age to determine one."
+        yield "No growth model: the failures are too few, too alike in age or too early to determine one."
     elif (test := fit.goodness_of_fit) and test.rejects:
         yield f"The Crow-AMSAA model fits badly (Cramér-von Mises, {test}). Trust the plot over its figures."
     if result.trend and result.trend.rejects:

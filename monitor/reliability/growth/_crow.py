@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from monitor.reliability._estimate import Estimate, Floats, Significance, tail
+from monitor.reliability._evidence import rate_rises, spread_can_be_tested
 from monitor.reliability._likelihood import FitError, confidence_edge, find_peak
 from monitor.reliability.growth._data import RepairData
 
@@ -36,6 +37,13 @@ def fit_crow_amsaa(data: RepairData, *, confidence: float = 0.9) -> CrowAmsaa:
     count, oldest = data.failures, data.oldest
     if count < 2 or data.ages[0] == oldest:
         raise FitError("A growth model needs two failures, one of them before the end.")
+    spans = np.array([data.start, data.end])[:, data.end > data.start]
+    if spans.all():
+        first, last = np.log(spans)
+        if not rate_rises(np.log(data.ages), np.ones(count), first, last, np.ones(len(last))):
+            raise FitError(
+                "No unit was watched from new, and failures thin out faster than the model allows."
+            )
     start, end, logs = data.start / oldest, data.end / oldest, float(np.log(data.ages / oldest).sum())
 
     def exposure(beta: float) -> float:
@@ -94,7 +102,7 @@ def _goodness_of_fit(data: RepairData, beta: float) -> Significance | None:
     ages, units = data.ages[~data.closing], data.units[~data.closing]
     entered = (data.start[units] / data.end[units]) ** beta
     shares = ((ages / data.end[units]) ** beta - entered) / (1 - entered)
-    if len(shares) < 3 or not 0 < shares.min() < 1:
+    if not spread_can_be_tested(shares) or not 0 < shares.min() < 1:
         return None
     statistic = float(_cramer_von_mises(shares))
     null = _cramer_von_mises(np.random.default_rng(0).random((_SIMULATIONS, min(len(shares), _LARGE_SAMPLE))))

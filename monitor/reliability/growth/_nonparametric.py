@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from monitor.reliability._estimate import Significance
+from monitor.reliability._evidence import spread_can_be_tested
 from monitor.reliability._likelihood import FitError
 from monitor.reliability._steps import StepCurve, rising_curve
 from monitor.reliability.growth._data import RepairData
@@ -17,7 +18,7 @@ _MOST_STEPS = 2000
 def trend_test(data: RepairData) -> Significance:
     """Laplace's test, in which each unit may have its own rate. Above zero, failures come faster with age."""
     ages, units = data.ages[~data.closing], data.units[~data.closing]
-    if len(ages) < 3:
+    if not spread_can_be_tested(ages):
         raise FitError("There are too few failures to test for a trend.")
     start, end = data.start[units], data.end[units]
     score = float((ages - (start + end) / 2).sum() / math.sqrt(((end - start) ** 2).sum() / 12))

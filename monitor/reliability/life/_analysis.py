@@ -16,6 +16,7 @@ from monitor.reliability._estimate import (
     if_possible,
     tail,
 )
+from monitor.reliability._evidence import FAILURES_TO_JUDGE
 from monitor.reliability._steps import StepCurve
 from monitor.reliability.life._constant_rate import (
     FailureForecast,
@@ -24,6 +25,7 @@ from monitor.reliability.life._constant_rate import (
     mtbf_interval,
 )
 from monitor.reliability.life._data import LifeData
+from monitor.reliability.life._existence import why_undetermined
 from monitor.reliability.life._families import FAMILIES
 from monitor.reliability.life._fit import LifeFit, fit_life
 from monitor.reliability.life._lines import WeibullLine, hazard_regression, median_rank_regression
@@ -93,7 +95,8 @@ def analyse_life(
     }
     weibull, exponential = fits.get("weibull"), fits.get("exponential")
     ratio = forecast = replacement = None
-    if weibull and exponential:
+    enough = data.failures >= FAILURES_TO_JUDGE
+    if weibull and exponential and enough:
         statistic = max(2 * (weibull.log_likelihood - exponential.log_likelihood), 0)
         ratio = Significance(statistic, float(stats.chi2.sf(statistic, 1)))
     if data.has_intervals:
@@ -129,7 +132,7 @@ def analyse_life(
         mission_reliability=mission,
         forecast=forecast,
         replacement=replacement,
-        log_rank=if_possible(log_rank, list(asked.groups.values())) if asked.groups else None,
+        log_rank=if_possible(log_rank, list(asked.groups.values())) if asked.groups and enough else None,
     )
     findings = (*_findings(result), *_answers(result, asked))
     return replace(
@@ -144,7 +147,12 @@ def _findings(result: LifeAnalysis) -> Iterator[str]:
     yield f"{format_count(data.failures, 'failure')} among {format_count(data.units, 'unit')}."
     if result.weibull:
         shape = result.weibull.parameters["shape"]
-        if shape.low > 1:
+        if data.failures < FAILURES_TO_JUDGE:
+            yield (
+                f"It takes {FAILURES_TO_JUDGE} failures to say whether the units wear out. "
+                f"So far the Weibull shape is {shape}."
+            )
+        elif shape.low > 1:
             yield f"The units wear out: the failure rate rises with age. The Weibull shape is {shape}."
         elif shape.high < 1:
             yield f"Failures come early: the failure rate falls with age. The Weibull shape is {shape}."
@@ -205,12 +213,14 @@ def _fit_warnings(result: LifeAnalysis) -> Iterator[str]:
     if not data.failures:
         yield "There are no failures, so no distribution can be fitted and only a lower bound is known."
     elif not weibull:
-        yield "No Weibull fit: the failures are too few or too alike in age to determine its shape."
+        reason = why_undetermined(data, "weibull") or "the failures do not determine its shape"
+        yield f"No Weibull fit: {reason}."
     elif data.failures < _FEW_FAILURES:
-        yield f"With only {format_count(data.failures, 'failure')}, the intervals are somewhat too narrow."
+        degree = "far" if data.failures < FAILURES_TO_JUDGE else "somewhat"
+        yield f"With only {format_count(data.failures, 'failure')}, the intervals are {degree} too narrow."
     if weibull:
         best = result.fits[0]
-        if weibull.aic - best.aic > _CLEARLY_BETTER:
+        if weibull.aic - best.aic > _CLEARLY_BETTER and data.failures >= FAILURES_TO_JUDGE:
             yield (
                 f"The {best.title} distribution fits clearly better than the Weibull (AIC lower by "
                 f"{format_number(weibull.aic - best.aic)}). By it, one in ten fails by "
@@ -234,4 +244,7 @@ def _unanswered(result: LifeAnalysis, asked: LifeQuestions) -> Iterator[str]:
     if asked.future is not None and not result.forecast:
         yield "No forecast of failures: it needs the exact operating time."
     if asked.groups and not result.log_rank:
-        yield "No log-rank test: it needs exact failure ages in two or more groups that overlap in age."
+        yield (
+            f"No log-rank test: it needs {FAILURES_TO_JUDGE} failures at exact ages, "
+            "and two or more groups that overlap in age."
+        )

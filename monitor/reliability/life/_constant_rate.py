@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from monitor.errors import InputError
 from monitor.reliability._estimate import Estimate, Significance, tail
+from monitor.reliability._evidence import spread_can_be_tested
 from monitor.reliability._likelihood import FitError
 from monitor.reliability.life._data import LifeData
 
@@ -71,9 +72,9 @@ def constant_rate_test(data: LifeData) -> Significance:
     changes = np.unique(np.concatenate([[0], data.entry, data.lower]))
     on_test = np.cumsum(np.diff(changes) * data.at_risk(changes[1:]))
     shares = on_test[np.searchsorted(changes[1:], ages)] / on_test[-1]
-    free = data.failures - data.ended_by_failure
-    if free < 1:
+    if not spread_can_be_tested(ages[ages < data.oldest]):
         raise FitError("There are too few failures to test for a constant rate.")
+    free = data.failures - (ages[-1] == data.oldest)  # a failure that ends the watch could be nowhere else
     statistic = float(-2 * data.failures_at(ages) @ np.log(shares))
     smaller = min(stats.chi2.cdf(statistic, 2 * free), stats.chi2.sf(statistic, 2 * free))
     return Significance(statistic, float(2 * smaller))

@@ -12,6 +12,7 @@ from monitor.errors import InputError
 from monitor.reliability._estimate import Estimate, Floats
 from monitor.reliability._likelihood import FitError, confidence_edge, find_peak
 from monitor.reliability.life._data import LifeData
+from monitor.reliability.life._existence import why_undetermined
 from monitor.reliability.life._families import FAMILIES
 
 _UNBOUNDED = 1e8  # an upper bound this many times its estimate is where the search gave up
@@ -78,6 +79,9 @@ def fit_life(data: LifeData, family: str = "weibull", *, confidence: float = 0.9
     if not data.failures:
         raise FitError("No distribution can be fitted without a failure.")
     model, likelihood = FAMILIES[family], data.likelihood()
+    undetermined = f"These lives do not determine the {model.title} distribution"
+    if reason := why_undetermined(data, family):
+        raise FitError(f"{undetermined}: {reason}.")
     middles = (data.lower + data.upper)[data.failed] / 2
     age = math.exp(np.average(np.log(middles), weights=data.weight[data.failed]))
 
@@ -92,7 +96,7 @@ def fit_life(data: LifeData, family: str = "weibull", *, confidence: float = 0.9
         try:
             peak = find_peak(at, start)
         except FitError as error:
-            raise FitError(f"These lives do not determine the {model.title} distribution: {error}.") from None
+            raise FitError(f"{undetermined}: {error}.") from None
         points = np.column_stack([peak.at, confidence_edge(at, peak, confidence)])
         values = np.array(model.from_coordinates(age, *points))
     deviance = -2 * peak.height

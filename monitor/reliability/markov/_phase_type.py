@@ -11,6 +11,7 @@ from monitor.errors import InputError
 from monitor.reliability._estimate import Floats
 from monitor.reliability._likelihood import FitError
 from monitor.reliability.life import LifeData
+from monitor.reliability.life._existence import why_undetermined
 from monitor.reliability.markov._chain import Chain
 
 _MOST_PHASES = 12
@@ -74,6 +75,8 @@ def fit_phase_type(data: LifeData, phases: int = 4) -> PhaseFit:
         raise InputError(f"The number of phases must be from 1 to {_MOST_PHASES}, not {phases}.")
     if not data.failures:
         raise FitError("No distribution can be fitted without a failure.")
+    if reason := why_undetermined(data, "exponential"):
+        raise FitError(f"These lives do not determine a distribution: {reason}.")
     pooled, exact = _pooled(data).likelihood(), data.likelihood()
     mean = (
         float(data.weight @ np.where(data.failed, (data.lower + data.upper) / 2, data.lower)) / data.failures
