@@ -8,6 +8,7 @@ import socket
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -131,8 +132,7 @@ class Partition:
         self, pattern: str, window: float | None, by: str | None
     ) -> list[tuple[Proposal | Skipped, bool]]:
         service, _ = self._started()
-        wanted = service.cases(lambda name: is_named(pattern, name))
-        return await asyncio.to_thread(list, service.recalibrate(wanted, window, by, "Recalibrated."))
+        return await asyncio.to_thread(service.recalibrate, partial(is_named, pattern), window, by)
 
     def _started(self) -> tuple[PartitionService, FastAPI]:
         if not self._running:

@@ -1,59 +1,37 @@
 """One console and API for all partitions. It holds no state of theirs, and no alarm depends on it."""
 
-import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from monitor import web
-from monitor.cluster._asking import Refused, passed_on
 from monitor.cluster._cluster import Cluster, describe
 from monitor.cluster._poller import HealthPoller
+from monitor.cluster._request import Refused, passed_on
 from monitor.cluster._routes import router
 from monitor.errors import InputError, SinkError
 from monitor.web._guard import Guard
 from monitor.web._health import _verdict
+from monitor.web._listener import Listener
 from monitor.web.api import _refuse
 
 
 @contextmanager
 def gateway(cluster: Cluster, poller: HealthPoller) -> Iterator[str]:
     """Answers within the block. Gives the address."""
-    http = cluster.settings.http
-    host, port = http.address
-    try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
-    except OSError as error:
-        cause = (error.strerror or str(error)).partition(" (")[0]
-        raise InputError(f"Cannot listen on {http.listen}: {cause}. Choose another port.") from None
-    config = uvicorn.Config(
-        _make_app(cluster, poller),
-        log_config=None,
-        log_level="error",
-        access_log=False,
-        server_header=False,
-        proxy_headers=False,
-        http="h11",
-        ws="none",
-        lifespan="off",
-        timeout_graceful_shutdown=2,
-    )
-    server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+    listener = Listener(_make_app(cluster, poller), cluster.settings.http)
+    thread = threading.Thread(target=listener.run, name="http", daemon=True)
     thread.start()
     try:
-        yield f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        yield listener.url
     finally:
-        server.should_exit = True
+        listener.stop()
         thread.join(5)
 
 

@@ -1,20 +1,14 @@
 """The ordinary service, with the few things that differ in a partition."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from itertools import takewhile
 
 from monitor.cluster._tasks import proposals
-from monitor.errors import InputError
-from monitor.recalibration import Case, Proposal, Skipped, approval, cases
+from monitor.recalibration import Case, Proposal, Skipped
 from monitor.service import Core, Service
 from monitor.service._service_alarms import ServiceAlarms
 from monitor.settings import Settings
 from monitor.sinks.mqtt import MqttSink
-
-_log = logging.getLogger("linewatch")
 
 
 class PartitionAlarms(ServiceAlarms):
@@ -34,6 +28,8 @@ class PartitionAlarms(ServiceAlarms):
 
 
 class PartitionService(Service):
+    alarms: PartitionAlarms
+
     def __init__(self, name: str, load: Callable[[], Settings]) -> None:
         super().__init__(load)
         self.alarms = PartitionAlarms(self.core, name)
@@ -41,36 +37,5 @@ class PartitionService(Service):
             if isinstance(sink, MqttSink):
                 sink._status += f"/{name}"
 
-    def schedule(self, name: str, every: Callable[[], float | None], work: Callable[[], None]) -> None:
-        super().schedule(name, every, self._on_schedule if name == "recalibration" else work)
-
-    def cases(self, wanted: Callable[[str], bool]) -> Iterator[Case]:
-        for sensor, name in enumerate(list(self.core.engine.sensors.names)):
-            if wanted(name):
-                with self.core.lock:
-                    found = cases(self.core.engine, sensor, self.folder)
-                yield from found
-
-    def recalibrate(
-        self, wanted: Iterator[Case], window: float | None, by: str | None, why: str
-    ) -> Iterator[tuple[Proposal | Skipped, bool]]:
-        """Each result, and whether it was applied. That takes someone to apply it `by`."""
-        core, settings = self.core, self.settings
-        wanted = takewhile(lambda _: not core.stopping.is_set(), wanted)
-        window = window or settings.recalibration.window
-        for results in proposals(wanted, self.history, settings.influxdb, window, time.time_ns()):
-            core.folder.records.propose([one for one in results if isinstance(one, Proposal)])
-            for one in results:
-                applied = False
-                if by and isinstance(one, Proposal) and not one.objections:
-                    with core.lock, suppress(InputError):  # someone was quicker
-                        core.submit([approval(core.engine, one, time.time_ns(), by, why)])
-                        applied = True
-                yield one, applied
-
-    def _on_schedule(self) -> None:
-        watched = (case for case in self.cases(lambda _: True) if case.current)
-        by = "linewatch" if self.settings.recalibration.apply else None
-        results = self.recalibrate(watched, None, by, "Recalibrated on schedule.")
-        made = [applied for one, applied in results if isinstance(one, Proposal)]
-        _log.info("Recalibration made %d proposals, and applied %d of them.", len(made), sum(made))
+    def _propose(self, cases: Iterator[Case], window: float) -> Iterator[list[Proposal | Skipped]]:
+        return proposals(cases, self.history, self.settings.influxdb, window, time.time_ns())

@@ -12,8 +12,7 @@ from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings
 from monitor.engine.quality import RESENT, RETAINED
 from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, as_columns
 from monitor.ingest.subscriber import DUP, RETAIN, Message
-from monitor.service._assets import asset_controls
-from monitor.service._controls import Control, mode_controls
+from monitor.service._controls import Control, asset_controls, mode_controls
 from monitor.service._core import Core
 from monitor.service._refusals import Refusals
 from monitor.settings import PayloadSettings, SensorSettings, Settings, first_problem

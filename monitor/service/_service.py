@@ -17,13 +17,15 @@ from monitor.engine.inputs import Link, Tick
 from monitor.engine.outputs import Output
 from monitor.errors import InputError
 from monitor.ingest.subscriber import Subscriber
-from monitor.service._assets import keep_assets
+from monitor.recalibration import Case, Proposal, Skipped, recalibrate
 from monitor.service._core import Core, Halted
 from monitor.service._housekeeping import Housekeeping
 from monitor.service._intake import Intake
-from monitor.service._schedule import recalibrate_all, repeat
+from monitor.service._recalibration import cases_of, settle
+from monitor.service._schedule import repeat
 from monitor.service._service_alarms import ServiceAlarms
 from monitor.service._workers import Workers
+from monitor.service.assets import AssetKeeper, Reports
 from monitor.settings import Settings
 from monitor.sinks import Follower, Sink
 from monitor.sinks.archive import ArchiveSink
@@ -106,8 +108,12 @@ class Service:
         self._threads.append(threading.Thread(target=supervised, name=name, daemon=True))
         self._threads[-1].start()
 
-    def schedule(self, name: str, every: Callable[[], float | None], work: Callable[[], None]) -> None:
-        self.start_thread(name, lambda: repeat(self.core, name, every, work))
+    def recalibrate(
+        self, wanted: Callable[[str], bool], window: float | None, by: str | None
+    ) -> list[tuple[Proposal | Skipped, bool]]:
+        """Each result for the sensors of these names, and whether it was applied."""
+        results = self._propose(cases_of(self.core, wanted), window or self.settings.recalibration.window)
+        return list(settle(self.core, results, by, "Recalibrated."))
 
     def run(self) -> None:
         """Until `stop`, or until `failure` says why not."""
@@ -138,12 +144,25 @@ class Service:
         for follower in self.followers:
             self.start_thread(follower.sink.name, follower.run)
         self.start_thread("workers", self.workers.run)
-        self.schedule(
-            "recalibration",
-            lambda: self.settings.recalibration.every,
-            lambda: recalibrate_all(self.core, self.history, self.workers, self.settings.recalibration),
-        )
-        keep_assets(self)
+        self._schedule("recalibration", lambda: self.settings.recalibration.every, self._recalibrate_all)
+        reports = Reports(self.core, self.workers, lambda: self.settings)
+        assets = AssetKeeper(self.core, lambda: self.settings.assets, self.subscriber, reports)
+        self.start_thread("assets", assets.run)
+        self._schedule("reliability report", reports.every, reports.run)
+
+    def _schedule(self, name: str, every: Callable[[], float | None], work: Callable[[], None]) -> None:
+        self.start_thread(name, lambda: repeat(self.core, name, every, work))
+
+    def _propose(self, cases: Iterator[Case], window: float) -> Iterator[list[Proposal | Skipped]]:
+        return recalibrate(cases, self.history, window, time.time_ns(), self.workers.map)
+
+    def _recalibrate_all(self) -> None:
+        settings = self.settings.recalibration
+        charted = (case for case in cases_of(self.core, lambda _: True) if case.current)
+        by, why = "linewatch" if settings.apply else None, "Recalibrated on schedule."
+        results = settle(self.core, self._propose(charted, settings.window), by, why)
+        made = [applied for one, applied in results if isinstance(one, Proposal)]
+        _log.info("Recalibration made %d proposals, and applied %d of them.", len(made), sum(made))
 
     def _pass_on(self, output: Output) -> None:
         self.workers.add(output.jobs)

@@ -4,6 +4,18 @@ The mathematics is imported in worker processes only.
 """
 
 from monitor.service.assets._entries import asset_event, enter, import_events
+from monitor.service.assets._keeper import AssetKeeper
+from monitor.service.assets._messages import EventTopic, StateTopic
 from monitor.service.assets._reports import Reports, latest_report, report_page
 
-__all__ = ["Reports", "asset_event", "enter", "import_events", "latest_report", "report_page"]
+__all__ = [
+    "AssetKeeper",
+    "EventTopic",
+    "Reports",
+    "StateTopic",
+    "asset_event",
+    "enter",
+    "import_events",
+    "latest_report",
+    "report_page",
+]

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,13 +12,14 @@ import msgspec
 
 from monitor.engine.inputs import Prior
 from monitor.errors import InputError
+from monitor.service._core import Core
+from monitor.service._workers import Workers
 from monitor.settings import AssetSettings, InfluxSettings, ReliabilitySettings, Settings
 from monitor.storage import DataFolder
 from monitor.storage.logbook import Logbook
 
 if TYPE_CHECKING:
     from monitor.reliability.stored import StoredAnalysis
-    from monitor.service._service import Service
 
 _SHORTEST_PAUSE = 3.0
 _SETTLE = 1.0  # seconds: an import stores its period just after its events
@@ -65,33 +67,33 @@ class _Job:
 class Reports:
     """News brings the next report forward, but reports then take at most a tenth of a worker's time."""
 
-    def __init__(self, service: "Service") -> None:
-        self._service, self._logbook = service, Logbook(service.folder)
+    def __init__(self, core: Core, workers: Workers, settings: Callable[[], Settings]) -> None:
+        self._core, self._workers, self._current = core, workers, settings
         self._pause, self._began = _SHORTEST_PAUSE, time.monotonic()
         self._settings: Settings | None = None  # of the last report
         self._priors: _Priors = {}
-        self._is_wanted = bool(self._logbook.periods())
+        self._is_wanted = bool(Logbook(core.folder).periods())
         self._news_since = math.inf
 
     def note_news(self) -> None:
         self._is_wanted, self._news_since = True, min(self._news_since, time.monotonic())
 
     def every(self) -> float | None:
-        settings = self._service.settings
+        settings = self._current()
         # Baselines go first: until they are fitted, nothing is charted.
-        is_busy = self._service.workers.waiting or time.monotonic() - self._began < _SHORTEST_PAUSE
+        is_busy = self._workers.waiting or time.monotonic() - self._began < _SHORTEST_PAUSE
         if is_busy or not (settings.assets or self._is_wanted):
             return None
         is_stale = time.monotonic() - self._news_since > _SETTLE or settings is not self._settings
         return min(self._pause, settings.reliability.every) if is_stale else settings.reliability.every
 
     def run(self) -> None:
-        service, settings, began = self._service, self._service.settings, time.monotonic()
+        core, settings, began = self._core, self._current(), time.monotonic()
         if settings is not self._settings:
             self._priors = {}  # other sensors may ask for them now
         self._settings, self._news_since = settings, math.inf
         try:
-            results = service.workers.map(_Job.of(settings).indicators, [()])
+            results = self._workers.map(_Job.of(settings).indicators, [()])
         except InputError as error:
             results = [({"problem": str(error)}, {})]
         except Exception as error:  # no report is worth the alarms that would stop with the service
@@ -101,9 +103,9 @@ class Reports:
         for record, priors in results:
             for note in record.get("notes", ()):
                 _log.warning("Reliability report: %s", note)
-            service.folder.journal.remember("assets", "report", msgspec.json.encode(record))
+            core.folder.journal.remember("assets", "report", msgspec.json.encode(record))
             if changed := {name: prior for name, prior in priors.items() if prior != self._priors.get(name)}:
-                service.core.submit([Prior(time.time_ns(), name, *prior) for name, prior in changed.items()])
+                core.submit([Prior(time.time_ns(), name, *prior) for name, prior in changed.items()])
                 self._priors |= changed
 
 
@@ -113,8 +115,8 @@ def latest_report(folder: DataFolder) -> dict[str, Any] | None:
     return msgspec.json.decode(stored, type=dict[str, Any]) if stored else None
 
 
-def report_page(service: "Service") -> str:
+def report_page(workers: Workers, settings: Settings) -> str:
     """The HTML report as of now."""
-    for page in service.workers.map(_Job.of(service.settings).page, [()]):
+    for page in workers.map(_Job.of(settings).page, [()]):
         return page
     raise InputError("The service is stopping.")

@@ -69,7 +69,8 @@ def get_reliability(plant: ThePlant) -> Reliability:
 def export_reliability_report(plant: ThePlant) -> Response:
     """The report with its plots, as one HTML file. It takes some seconds."""
     download = {"Content-Disposition": 'attachment; filename="reliability.html"'}
-    return Response(report_page(plant.service), media_type="text/html", headers=download)
+    page = report_page(plant.service.workers, plant.service.settings)
+    return Response(page, media_type="text/html", headers=download)
 
 
 @routes.get("/reliability/events")

@@ -11,7 +11,7 @@ from monitor.engine.inputs import Action, Declare, Readings
 from monitor.errors import InputError
 from monitor.ingest.payloads import Rejected
 from monitor.service import Core
-from monitor.service._assets import asset_controls
+from monitor.service._controls import asset_controls
 from monitor.service.assets import asset_event, enter
 from monitor.service.assets._alarms import FailureAlarms
 from monitor.service.assets._periods import PeriodKeeper

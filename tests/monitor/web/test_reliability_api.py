@@ -65,7 +65,8 @@ def test_the_scheduled_report_is_served_and_submits_a_prior_only_when_it_changes
     service, client, monkeypatch
 ):
     service.core.submit([Declare(0, ["pump-1/flow", "fan"], ["pump-1/flow", "fan"], "{}")])
-    submitted, submit, reports = [], service.core.submit, Reports(service)
+    submitted, submit = [], service.core.submit
+    reports = Reports(service.core, service.workers, lambda: service.settings)
     monkeypatch.setattr(service.core, "submit", lambda inputs: submitted.extend(inputs) or submit(inputs))
     assert client.get("/api/v1/reliability").json()["report"] is None
     reports.run()

@@ -1,0 +1,33 @@
+"""Recalibration within the running service."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+
+from monitor.errors import InputError
+from monitor.recalibration import Case, Proposal, Skipped, approval, cases
+from monitor.service._core import Core
+
+
+def cases_of(core: Core, wanted: Callable[[str], bool]) -> Iterator[Case]:
+    """A sensor at a time, so that readings never wait long for the engine."""
+    for sensor, name in enumerate(core.folder.records.names()):
+        if wanted(name) and not core.stopping.is_set():
+            with core.lock:
+                found = cases(core.engine, sensor, core.folder)
+            yield from found
+
+
+def settle(
+    core: Core, results: Iterable[list[Proposal | Skipped]], by: str | None, why: str
+) -> Iterator[tuple[Proposal | Skipped, bool]]:
+    """Store the proposals and, if there is someone to do it `by`, apply them. Says which were applied."""
+    for some in results:
+        core.folder.records.propose([one for one in some if isinstance(one, Proposal)])
+        for one in some:
+            applied = False
+            if by and isinstance(one, Proposal) and not one.objections:
+                with core.lock, suppress(InputError):  # someone was quicker
+                    core.submit([approval(core.engine, one, time.time_ns(), by, why)])
+                    applied = True
+            yield one, applied
