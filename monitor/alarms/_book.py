@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from monitor.alarms._flood import FloodWatch
+from monitor.alarms._flood import FloodCounter
 from monitor.alarms._records import (
     Alarm,
     AlarmEvent,
@@ -28,7 +28,7 @@ class AlarmBook(msgspec.Struct, dict=True):
     standing: dict[str, dict[Kind, Alarm]] = msgspec.field(default_factory=dict)
     out_of_service: dict[str, Notice] = msgspec.field(default_factory=dict)
     suppressed: dict[str, int | None] = msgspec.field(default_factory=dict)  # until when, if that is known
-    floods: FloodWatch = msgspec.field(default_factory=FloodWatch)
+    floods: FloodCounter = msgspec.field(default_factory=FloodCounter)
     events: list[Event] = msgspec.field(default_factory=list)
     raised: dict[str, int] = msgspec.field(default_factory=dict)  # counts that keep ids apart
 

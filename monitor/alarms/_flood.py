@@ -14,7 +14,7 @@ class Flood(msgspec.Struct):
     count: int
 
 
-class FloodWatch(msgspec.Struct):
+class FloodCounter(msgspec.Struct):
     flood: Flood | None = None
     recent: list[Alarm] = msgspec.field(default_factory=list)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import msgspec
 import numpy as np
 
-from monitor.alarms._flood import WINDOW, FloodWatch
+from monitor.alarms._flood import WINDOW, FloodCounter
 from monitor.alarms._records import PRIORITIES, Alarm, AlarmEvent, Event, Kind, Priority
 from monitor.durations import SECOND
 
@@ -94,7 +94,7 @@ def alarm_figures(events: Sequence[AlarmEvent], standing: Iterable[Alarm], start
 
 
 def _time_in_flood(alarms: Sequence[Alarm], end: int) -> int:
-    watch, notices = FloodWatch(), list[Event]()
+    watch, notices = FloodCounter(), list[Event]()
     for alarm in alarms:
         watch.add(alarm, notices)
     watch.expire(end, notices)

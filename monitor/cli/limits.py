@@ -75,9 +75,10 @@ def _recalibrate_here(
 
     with opened(config) as (settings, folder), progress_bar("Recalibrating") as show:
         engine, history, now = folder.journal.recover(), open_history(settings, folder), time.time_ns()
-        cases = [case for one in _named(engine, sensor) for case in recalibration.cases(engine, one, folder)]
+        span, named = span or settings.recalibration.window, _named(engine, sensor)
+        cases = [case for one in named for case in recalibration.cases(engine, one, folder, span)]
         results = []
-        for some in recalibration.recalibrate(cases, history, span or settings.recalibration.window, now):
+        for some in recalibration.recalibrate(cases, history, span, now):
             results += some
             show(len(results) / len(cases))
         history.close()

@@ -1,24 +1,33 @@
-"""Inputs in, outputs out."""
+"""Inputs in, outputs out: through the gate, through the stages, and into the book of alarms."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import assert_never
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
 from monitor.alarms import AlarmBook, Finding, Kind, Notice
 from monitor.durations import SECOND
-from monitor.engine import inputs
-from monitor.engine._charts import Charts
-from monitor.engine._gate import ACCEPTED, BAD_QUALITY, LATE, MISSING, VERDICTS
-from monitor.engine._groups import Derived, Groups, parse_group
-from monitor.engine._inspections import Inspections
-from monitor.engine._sensors import Batch, Sensors, settings_text
-from monitor.engine._wear import Wear
-from monitor.engine.outputs import Job, Output, Signal, Stored, position
-from monitor.errors import InputError
+from monitor.engine import inputs, stages
+from monitor.engine._batch import Batch, Signal
+from monitor.engine._sensors import Sensors, parse_group, settings_text
+from monitor.engine._stage import Renewed, Situation, Stage
+from monitor.engine.gate import Gate
+from monitor.engine.outputs import Job, Output
+from monitor.engine.stages.charts import Charts
 from monitor.settings import SensorSettings
+
+_AnyStage = TypeVar("_AnyStage", bound=Stage)
+_REASONS = {  # for the end of an alarm, by the input or the action that ended it
+    "Declare": "The settings changed.",
+    "DeclareGroup": "The group's settings changed.",
+    "GroupLearned": "The group learned its baseline.",
+    "Mode": "The mode changed.",
+    "Note": "The part was renewed.",
+    "maintenance": "The part was renewed.",
+    "relearn": "A new baseline is being learned.",
+    "out-of-service": "The sensor was taken out of service.",
+}
 
 
 class ModeSource(msgspec.Struct):
@@ -26,253 +35,142 @@ class ModeSource(msgspec.Struct):
     since: int = 0
 
 
-class Engine(msgspec.Struct):
-    """All state that decides an alarm. Its fields are its snapshot."""
+class Engine:
+    """All state that decides an alarm. Outside this package, use only `sensors`, `book` and the methods."""
 
-    sensors: Sensors = msgspec.field(default_factory=Sensors)
-    charts: Charts = msgspec.field(default_factory=Charts)
-    groups: Groups = msgspec.field(default_factory=Groups)
-    wear: Wear = msgspec.field(default_factory=Wear)
-    inspections: Inspections = msgspec.field(default_factory=Inspections)
-    book: AlarmBook = msgspec.field(default_factory=AlarmBook)
-    modes: dict[str, dict[str, ModeSource]] = msgspec.field(default_factory=dict)  # by topic and field
+    def __init__(self, stored: dict[str, Any] | None = None) -> None:
+        """`stored` is what `state` gave. A part that it lacks starts empty."""
+        self.state = {name: kind() for name, kind in self.layout().items()} | (stored or {})
+        self.sensors: Sensors = self.state["sensors"]
+        self.book: AlarmBook = self.state["book"]
+        self.modes: dict[str, dict[str, ModeSource]] = self.state["modes"]  # by topic and field
+        self.gate = Gate()
+        self.stages = tuple(part for part in self.state.values() if isinstance(part, Stage))
+        self.charts = self.stage(Charts)
+        self._all = self.gate, *self.stages
+        self._configured: dict[int, Situation] = {}  # by the input in hand
+        for stage in self._all:
+            stage.attach(self.sensors)
 
-    def __post_init__(self) -> None:
-        for detector in self._detectors:
-            detector.attach(self.sensors)
+    @staticmethod
+    def layout() -> dict[str, Any]:
+        """The stored name and the type of each part of the state."""
+        named = {kind.__name__.lower(): kind for kind in stages.STAGES}
+        return {"sensors": Sensors, **named, "book": AlarmBook, "modes": dict[str, dict[str, ModeSource]]}
+
+    def stage(self, kind: type[_AnyStage]) -> _AnyStage:
+        return next(stage for stage in self.stages if isinstance(stage, kind))
 
     def step(self, happenings: Iterable[inputs.Input]) -> Output:
         """An action that cannot be taken raises InputError before it changes anything."""
-        output = Output()
-        self.book.events = output.events
+        out = Output()
+        self.book.events = out.events
         try:
             for happening in happenings:
-                self._apply(happening, output)
+                if isinstance(happening, inputs.Readings):
+                    self._read(happening, out)
+                else:
+                    self._take(happening, out)
         finally:
             self.book.events = []
-        return output
+        return out
+
+    def trace(self) -> None:
+        """From now on, put the charts' statistics at each point in the output."""
+        self.charts.tracing = True
 
     def due(self, now: int) -> bool:
         """Whether a tick would do anything. One that would not need not be journalled."""
-        return self.book.due(now) or len(self.sensors.overdue(now)) > 0 or bool(self.inspections.overdue(now))
+        return self.book.due(now) or any(stage.due(now) for stage in self._all)
 
     def unfinished_jobs(self) -> Iterator[Job]:
         """What was asked for and has not come back, as after a restart."""
-        return (job for detector in self._detectors for job in detector.unfinished_jobs())
+        return (job for stage in self.stages for job in stage.jobs())
+
+    def conditions(self, sensor: int) -> dict[Kind, Finding]:
+        asked = () if sensor in self.sensors.retired else self._all
+        return {kind: found for stage in asked for kind, found in stage.conditions(sensor).items()}
+
+    def mode(self, topic: str | None, field: str | None) -> ModeSource:
+        return self.modes.get(topic or "", {}).get(field or "", ModeSource())
 
     def mode_of(self, sensor: int) -> ModeSource:
         settings = self.sensors.settings(sensor)
-        return self.modes.get(settings.mode_topic or "", {}).get(settings.mode_field or "", ModeSource())
+        return self.mode(settings.mode_topic, settings.mode_field)
 
     def is_charted(self, sensor: int) -> bool:
-        """A redundant channel is not: its group's value is. Nor is a sensor that is inspected."""
-        settings = self.sensors.settings(sensor)
-        return settings.watch and not settings.inspection and not self.groups.channel_of(sensor)
+        replaced = any(stage.replaces_charts(sensor) for stage in self.stages)
+        return self.sensors.settings(sensor).watch and not replaced
 
-    @property
-    def _detectors(self) -> tuple[Charts, Groups, Wear, Inspections]:
-        return self.charts, self.groups, self.wear, self.inspections
-
-    def _apply(self, happening: inputs.Input, output: Output) -> None:
-        match happening:
-            case inputs.Readings():
-                self._take(happening, output)
-            case inputs.Declare(now):
-                for name, topic in zip(happening.names, happening.topics, strict=True):
-                    sensor = self._declare(name, topic, happening.settings, now, output)
-                    self.sensors.naming.pop(sensor, None)
-                    self.sensors.naming |= {sensor: happening.naming} if happening.naming else {}
-            case inputs.DeclareGroup():
-                self._declare_group(happening, output)
-            case inputs.Tick(now):
-                self.book.expire(now)
-                self._signal(self.sensors.mark_stale(now) + self.inspections.mark_overdue(now), now)
-            case inputs.Link(now, up):
-                self.sensors.link(up, now)
-            case inputs.Trouble(now, part, None):
-                self.book.clear(part, "service", now)
-            case inputs.Trouble(now, part, problem):
-                self.book.report(part, "service", "high", Finding(str(problem)), now, now)
-            case inputs.Mode():
-                self._change_mode(happening, output)
-            case inputs.NewLimits():
-                self._take_limits(happening, output)
-            case inputs.FitFailed():
-                self.charts.fail(happening, output)
-            case inputs.GroupLearned():
-                self._take_group_model(happening, output)
-            case inputs.WearAssessed(now):
-                self._signal(self.wear.assessed(happening, output), now)
-            case inputs.PolicySolved(now):
-                self._signal(self.inspections.solved(happening, output), now)
-            case inputs.Prior(now):
-                self._signal(self.inspections.take_prior(happening, output), now)
-            case inputs.FinishBaselines():
-                self.charts.finish_baselines(output)
-                self.groups.finish_baselines(output)
-            case inputs.NewRecording():
-                self.book = AlarmBook(events=output.events)
-                for each in (self.sensors, *self._detectors):
-                    each.start_afresh()
-            case inputs.Note(notice):
-                output.events.append(notice)
-                for name in filter(self.sensors.index.__contains__, happening.renewed):
-                    self._renew(self.sensors.index[name], notice.time, happening.now or notice.time, output)
-            case inputs.Action():
-                self._act(happening, output)
-            case _:
-                assert_never(happening)
-
-    def _take(self, readings: inputs.Readings, output: Output) -> None:
+    def _read(self, readings: inputs.Readings, out: Output) -> None:
         size = len(readings.sensor)
         row = np.full(size, -1) if readings.row is None else readings.row
         batch = Batch(np.arange(size), readings.sensor, readings.time, readings.value, readings.arrival, row)
-        for signal in sorted(self._read(batch, readings.flags, output), key=position):
-            self._signal([signal], int(readings.arrival[signal.position]))
+        self._pass(batch, readings.flags, out)
+        for signal in self._signals(out):
+            self._signal(signal, int(readings.arrival[signal.position]))
 
-    def _read(self, batch: Batch, flags: np.ndarray | None, output: Output) -> list[Signal]:
-        """Readings through every detector. Those that a group put out have no flags."""
-        signals: list[Signal] = []
-        batch, verdicts = self.sensors.admit(batch, flags, signals, output.events)
-        if flags is not None:
-            output.verdicts.update(dict(zip(VERDICTS, np.bincount(verdicts).tolist(), strict=False)))
-        if len(stored := batch[verdicts <= LATE]):
-            output.stored.append(Stored(stored.sensor, stored.time, stored.value))
-        flagged, missing = verdicts == BAD_QUALITY, verdicts == MISSING
-        if flagged.any():
-            batch = replace(batch, value=np.where(flagged, np.inf, batch.value))
-        current = batch[(verdicts == ACCEPTED) | flagged]
-        signals += self.charts.step(current, output)
-        if self.wear.parts:
-            self.wear.step(current, output)
-        if self.inspections.schedules:
-            signals += self.inspections.step(current, output)
-        if self.groups.declared and flags is not None:
-            heard = replace(batch, value=np.where(missing, np.nan, batch.value)) if missing.any() else batch
-            signals += self._read_derived(
-                self.groups.step(heard[(verdicts == ACCEPTED) | flagged | missing], output), output
-            )
-        return signals
+    def _pass(self, batch: Batch, flags: np.ndarray | None, out: Output) -> None:
+        readings = self.charts.screen(self.gate.admit(batch, flags, out), out)
+        for stage in self.stages:
+            stage.step(readings, out)
 
-    def _read_derived(self, derived: Derived, output: Output) -> list[Signal]:
-        return derived.signals + (
-            self._read(Batch.join(derived.values), None, output) if derived.values else []
-        )
+    def _signals(self, out: Output) -> list[Signal]:
+        """In the order of the readings that caused them, once those that stages put out have passed too."""
+        while derived := _drain(out.derived):
+            self._pass(Batch.join(derived), None, out)
+        return sorted(_drain(out.signals), key=lambda signal: signal.position)
 
-    def _take_limits(self, new: inputs.NewLimits, output: Output) -> None:
-        signals, sensor = self.charts.set_limits(new, output), self.sensors.find(new.sensor)
-        if self.charts.modes[sensor].get(new.mode) != self.charts.current(sensor):
-            # What happened in a mode that is over must not end an alarm of the present one.
-            signals = [signal for signal in signals if not self.book.active(new.sensor, signal.kind)]
-        self._signal(signals, new.now)
+    def _take(self, happening: inputs.Input, out: Output) -> None:
+        now, self._configured, changed = _time_of(happening), {}, len(out.changed)
+        for told in (happening, *self._apply(happening, now, out)):
+            for stage in self._all:
+                stage.take(told, out)
+        for sensor in _drain(out.moved):
+            self._configure(sensor, now, out)
+        for sensor, baseline in _drain(out.baselines):
+            self.charts.start_from(sensor, baseline, out)
+        for signal in self._signals(out):
+            self._signal(signal, now)
+        why = _REASONS.get(getattr(happening, "action", type(happening).__name__))
+        for sensor in dict.fromkeys([*self._configured, *out.changed[changed:]]):
+            self._reconcile(sensor, now, why)
 
-    def _take_group_model(self, new: inputs.GroupLearned, output: Output) -> None:
-        derived, sensor = self.groups.learned(new, output), self.sensors.find(new.name)
-        self._route(sensor, new.now, output)
-        if derived.baseline:
-            self.charts.learn_from(sensor, derived.baseline[np.isfinite(derived.baseline.value)], output)
-        self._signal(sorted(self._read_derived(derived, output), key=position), new.now)
+    def _apply(self, happening: inputs.Input, now: int, out: Output) -> list[Renewed]:
+        """What an input means for the sensors, the modes and the book. The stages get it afterwards."""
+        match happening:
+            case inputs.Declare():
+                for name, topic in zip(happening.names, happening.topics, strict=True):
+                    sensor = self._declare(name, topic, happening.settings, now, out)
+                    self.sensors.naming.pop(sensor, None)
+                    self.sensors.naming |= {sensor: happening.naming} if happening.naming else {}
+            case inputs.DeclareGroup(_, name, text):
+                self._declare(name, "", text and settings_text(parse_group(text).of_value()), now, out)
+            case inputs.Tick():
+                self.book.expire(now)
+            case inputs.Trouble(_, part, None):
+                self.book.clear(part, "service", now)
+            case inputs.Trouble(_, part, problem):
+                self.book.report(part, "service", "high", Finding(str(problem)), now, now)
+            case inputs.Mode(_, topic, field, mode):
+                source = self.modes.setdefault(topic, {}).setdefault(field or "", ModeSource())
+                if source.mode != mode:
+                    source.mode, source.since = mode, now
+                    out.events.append(Notice(now, "mode", mode_key(topic, field), mode))
+                    out.moved += (
+                        one for one in range(len(self.sensors.names)) if self.mode_of(one) is source
+                    )
+            case inputs.NewRecording():
+                self.book = self.state["book"] = AlarmBook(events=out.events)
+            case inputs.Note(notice, renewed):
+                out.events.append(notice)
+                known = self.sensors.index
+                return [Renewed(known[name], notice.time) for name in renewed if name in known]
+            case inputs.Action():
+                return self._act(happening, out)
+        return []
 
-    def _signal(self, signals: Iterable[Signal], now: int) -> None:
-        for _, sensor, kind, time, row, finding in signals:
-            name = self.sensors.names[sensor]
-            fault = self.book.active(name, "sensor-fault") if kind == "stale" else None
-            if not finding:
-                self.book.clear(name, kind, time, row)
-            elif not (fault and fault.finding.charts in (("quality",), ("missing",))):  # which says the same
-                self.book.report(name, kind, self.sensors.settings(sensor).priority, finding, time, now, row)
-
-    def _declare(self, name: str, topic: str, settings: str | None, now: int, output: Output) -> int:
-        known = self.sensors.index.get(name)
-        if settings is None:
-            sensor = self.sensors.find(name)
-            self.sensors.retire(sensor)
-            self._end(sensor, list(self.book.standing.get(name, ())), now, "The sensor left the settings.")
-        else:
-            before = None if known is None else self.sensors.settings(known)
-            sensor = self.sensors.declare(name, topic, settings)
-            if before:
-                self._follow_settings(sensor, before, now, output)
-            self.groups.join(sensor)
-            self.charts.configure(sensor, output)
-            output.declared += [name] if known is None else []
-        if self.wear.configure(sensor):
-            self._end(sensor, ["wear"], now, "The wear settings changed.")
-        self._route(sensor, now, output)
-        self._signal(self.inspections.configure(sensor, now, output), now)
-        return sensor
-
-    def _follow_settings(self, sensor: int, before: SensorSettings, now: int, output: Output) -> None:
-        settings = self.sensors.settings(sensor)
-        if before.counter != settings.counter or (before.centre is not None and settings.centre is None):
-            why = "Under the new settings, there is no baseline to go by."
-            output.events.append(Notice(now, "relearn", self.sensors.names[sensor], why, "linewatch"))
-            self.charts.forget(sensor, every_mode=True)
-            self._end(sensor, ["out-of-control", "sensor-fault"], now, why)
-        if before.validation != settings.validation and self.is_charted(sensor):
-            for track in self.charts.modes[sensor].values():
-                self.charts.validation.reset(track)
-            self._end(sensor, ["sensor-fault"], now, "Validation was turned off.")
-
-    def _declare_group(self, declared: inputs.DeclareGroup, output: Output) -> None:
-        now, name, settings = declared.now, declared.name, declared.settings
-        group = self._declare(
-            name, "", settings and settings_text(parse_group(settings).of_value()), now, output
-        )
-        before = self.groups.members(group) if group in self.groups.declared else []
-        blamed = before if before and self.groups.settings(group).kind == "redundant" else []
-        if self.groups.declare(group, settings):
-            self._forget_group(group, blamed, now, "The group's settings changed.")
-        for sensor in (group, *before, *(self.groups.members(group) if settings else ())):
-            self._route(sensor, now, output)
-
-    def _forget_group(self, group: int, channels: list[int], now: int, why: str) -> None:
-        self.groups.forget(group)
-        self.charts.forget(group, every_mode=True)
-        self._end(group, ["redundancy", "multivariate", "out-of-control", "sensor-fault"], now, why)
-        for sensor in channels:
-            self._end(sensor, ["sensor-fault"], now, why)
-
-    def _change_mode(self, change: inputs.Mode, output: Output) -> None:
-        source = self.modes.setdefault(change.topic, {}).setdefault(change.field or "", ModeSource())
-        if source.mode == change.mode:
-            return
-        source.mode, source.since = change.mode, change.now
-        output.events.append(Notice(change.now, "mode", mode_key(change.topic, change.field), change.mode))
-        for sensor in range(len(self.sensors.names)):
-            if self.mode_of(sensor) is source:
-                self._route(sensor, change.now, output)
-
-    def _route(self, sensor: int, now: int, output: Output) -> None:
-        """Send a sensor's readings to the detectors of its mode, or pause them."""
-        name, settings, source = (
-            self.sensors.names[sensor],
-            self.sensors.settings(sensor),
-            self.mode_of(sensor),
-        )
-        stopped = source.mode.casefold() in map(str.casefold, settings.pause_in)
-        settled = source.since + int(settings.settle * SECOND) if settings.settle else 0
-        off = name in self.book.out_of_service or sensor in self.sensors.retired
-        mode, charted = None if stopped or off else source.mode, self.is_charted(sensor)
-        if sensor in self.groups.declared:
-            if self.groups.route(sensor, mode, settled):
-                self._end(sensor, ["multivariate"], now, "The chart was paused, or changed mode.")
-            charted &= bool((model := self.groups.current(sensor)) and model.agreement)
-        if self.charts.route(sensor, mode if charted else None, settled, now, output):
-            self._end(
-                sensor, ["out-of-control", "sensor-fault"], now, "The charts were paused, or changed mode."
-            )
-        (self.groups.absent.add if off else self.groups.absent.discard)(sensor)
-        self.wear.rest(sensor, stopped or off)
-        if not stopped and name in self.book.suppressed:
-            self.sensors.wake(sensor, now)
-            self._end(sensor, ["stale"], now, "The line started again.")
-        if stopped or settled > now:
-            self.book.suppress(name, now, None if stopped else settled)
-        else:
-            self.book.unsuppress(name, now)
-
-    def _act(self, action: inputs.Action, output: Output) -> None:
+    def _act(self, action: inputs.Action, out: Output) -> list[Renewed]:
         now, target, by = action.now, action.target, action.by
         match action.action:
             case "acknowledge":
@@ -282,47 +180,87 @@ class Engine(msgspec.Struct):
             case "unshelve":
                 self.book.unshelve(target, now, by)
             case "out-of-service" | "in-service":
-                sensor = self.sensors.find(target)
+                out.moved.append(self.sensors.find(target))
                 self.book.set_service(target, action.action == "in-service", now, by, action.comment)
-                self._route(sensor, now, output)
             case "relearn":
-                self._relearn(self.sensors.find(target), now, by, action.comment, output)
+                out.moved.append(self.sensors.find(target))
+                out.events.append(Notice(now, "relearn", target, action.comment, by))
             case "maintenance":
                 sensor = self.sensors.find(target)
-                output.events.append(Notice(now, "maintenance", target, action.comment, by))
-                self._renew(sensor, now, now, output)
-            case "in-control":
-                if (sensor := self.sensors.find(target)) not in self.inspections.schedules:
-                    raise InputError(f"{target} has no inspection table in the settings.")
-                output.events.append(Notice(now, "in-control", target, action.comment, by))
-                self._signal(self.inspections.restart(sensor, now, output, repaired=False), now)
+                out.events.append(Notice(now, "maintenance", target, action.comment, by))
+                return [Renewed(sensor, now)]
+        return []
 
-    def _relearn(self, sensor: int, now: int, by: str, why: str, output: Output) -> None:
-        output.events.append(Notice(now, "relearn", self.sensors.names[sensor], why, by))
-        if sensor in self.groups.declared:
-            redundant = self.groups.settings(sensor).kind == "redundant"
-            self._forget_group(
-                sensor, self.groups.members(sensor) if redundant else [], now, "The group is relearning."
-            )
-            self._route(sensor, now, output)
-        elif self.is_charted(sensor):
-            self.charts.forget(sensor, every_mode=False)
-            self._end(
-                sensor, ["out-of-control", "sensor-fault"], now, "The sensor is learning a new baseline."
-            )
+    def _declare(self, name: str, topic: str, settings: str | None, now: int, out: Output) -> int:
+        known = self.sensors.index.get(name)
+        before = None if known is None else self.sensors.settings(known)
+        if settings is None:
+            self.sensors.retired.add(sensor := self.sensors.find(name))
+        else:
+            sensor = self.sensors.declare(name, topic, settings)
+            out.declared += [name] if known is None else []
+        self._configure(sensor, now, out, before or self.sensors.settings(sensor))
+        return sensor
 
-    def _renew(self, sensor: int, time: int, now: int, output: Output) -> None:
-        if sensor in self.wear.parts:
-            self.wear.renew(sensor, time, output)
-            self._end(sensor, ["wear"], now, "The part was renewed.")
-        if sensor in self.inspections.schedules:
-            self._signal(self.inspections.restart(sensor, time, output, repaired=True), now)
+    def _configure(self, sensor: int, now: int, out: Output, before: SensorSettings | None = None) -> None:
+        name, settings, source = (
+            self.sensors.names[sensor],
+            self.sensors.settings(sensor),
+            self.mode_of(sensor),
+        )
+        stopped = source.mode.casefold() in map(str.casefold, settings.pause_in)
+        situation = self._configured[sensor] = Situation(
+            now=now,
+            settings=settings,
+            declared=before is not None,
+            before=before or settings,
+            mode=source.mode,
+            settled=source.since + int(settings.settle * SECOND) if settings.settle else 0,
+            stopped=stopped,
+            restarted=not stopped and name in self.book.suppressed,
+            off=name in self.book.out_of_service or sensor in self.sensors.retired,
+            charted=self.is_charted(sensor),
+        )
+        for stage in self._all:
+            stage.configure(sensor, situation, out)
 
-    def _end(self, sensor: int, kinds: Iterable[Kind], now: int, why: str) -> None:
-        for kind in kinds:
-            self.book.clear(self.sensors.names[sensor], kind, now, why=why)
+    def _reconcile(self, sensor: int, now: int, why: str | None) -> None:
+        """Make a sensor's alarms agree with its conditions. One that ends is not shown again first."""
+        name, conditions = self.sensors.names[sensor], self.conditions(sensor)
+        why = "The sensor left the settings." if sensor in self.sensors.retired else why
+        for kind in list(self.book.standing.get(name, ())):
+            if kind not in conditions and kind != "service":
+                self.book.clear(name, kind, now, why=why)
+        if situation := self._configured.get(sensor):
+            if situation.stopped or situation.settled > now:
+                self.book.suppress(name, now, None if situation.stopped else situation.settled)
+            else:
+                self.book.unsuppress(name, now)
+        for kind, finding in conditions.items():
+            if not self.book.active(name, kind):
+                self._signal(Signal(0, sensor, kind, now, None, finding), now)
+
+    def _signal(self, signal: Signal, now: int) -> None:
+        _, sensor, kind, time, row, finding = signal
+        name = self.sensors.names[sensor]
+        fault = self.book.active(name, "sensor-fault") if kind == "stale" else None
+        if not finding:
+            self.book.clear(name, kind, time, row)
+        elif not (fault and fault.finding.charts in (("quality",), ("missing",))):  # which says the same
+            self.book.report(name, kind, self.sensors.settings(sensor).priority, finding, time, now, row)
 
 
 def mode_key(topic: str, field: str | None) -> str:
     """The name under which changes of a mode are recorded."""
     return f"{topic}/{field}" if field else topic
+
+
+def _time_of(happening: inputs.Input) -> int:
+    if isinstance(happening, inputs.Note):
+        return happening.now or happening.notice.time
+    return int(getattr(happening, "now", 0))
+
+
+def _drain(waiting: list[Any]) -> list[Any]:
+    taken, waiting[:] = waiting[:], []
+    return taken

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import msgspec
 import numpy as np
 
 from detectors.baseline._plan import Limits
-from monitor.alarms import Event, Finding, Kind
+from monitor.alarms import Event
+from monitor.engine._batch import Batch, Signal
 from monitor.engine.inputs import Input, Sample
 
 
@@ -58,17 +59,6 @@ class Job(Protocol):
         """What to give the engine if `run` did not return: it hung, or its process died."""
 
 
-class Signal(NamedTuple):
-    """A condition began or changed or, with no finding, ended."""
-
-    position: int
-    sensor: int
-    kind: Kind
-    time: int
-    row: int | None
-    finding: Finding | None
-
-
 @dataclass
 class Output:
     stored: list[Stored] = field(default_factory=list)
@@ -78,7 +68,10 @@ class Output:
     changed: list[int] = field(default_factory=list)  # sensors whose state changed without a reading
     jobs: list[Job] = field(default_factory=list)
     verdicts: Counter[str] = field(default_factory=Counter)
+    traces: list[np.ndarray] = field(default_factory=list)  # of the charts, from an engine that is `tracing`
 
-
-def position(signal: Signal) -> int:
-    return signal.position
+    # What stages leave for the engine, which deals with it before the next input.
+    signals: list[Signal] = field(default_factory=list)
+    derived: list[Batch] = field(default_factory=list)  # readings of the sensors that they put out
+    moved: list[int] = field(default_factory=list)  # sensors whose situation they changed
+    baselines: list[tuple[int, Batch | None]] = field(default_factory=list)  # as `Charts.start_from` takes

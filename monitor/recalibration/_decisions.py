@@ -1,8 +1,8 @@
 """Putting a proposal, or an earlier version, in force."""
 
-from monitor.engine import PAUSED, Engine
-from monitor.engine.fitting import plan_for
+from monitor.engine import Engine, plan_for
 from monitor.engine.inputs import NewLimits
+from monitor.engine.summary import tracks
 from monitor.errors import InputError
 from monitor.recalibration._proposal import Proposal
 from monitor.storage import DataFolder
@@ -12,9 +12,13 @@ def approval(
     engine: Engine, proposal: Proposal, now: int, by: str, why: str, *, as_reference: bool = False
 ) -> NewLimits:
     sensor = engine.sensors.find(proposal.sensor)
-    track = engine.charts.tracks[engine.charts.modes[sensor][proposal.mode]]
+    track = tracks(engine, sensor).get(proposal.mode)
     plan = plan_for(engine.sensors.settings(sensor))
-    if (track.epoch, track.version, plan) != (proposal.epoch, proposal.replaces, proposal.limits.plan):
+    if not track or (track.epoch, track.version, plan) != (
+        proposal.epoch,
+        proposal.replaces,
+        proposal.limits.plan,
+    ):
         raise InputError(
             f"{proposal.sensor}: its limits or settings changed since the proposal. Recalibrate again."
         )
@@ -45,10 +49,10 @@ def rollback(
 ) -> NewLimits:
     """By default in the present mode, and to the version before the one in force."""
     sensor = engine.sensors.find(name)
-    index = engine.charts.current(sensor) if mode is None else engine.charts.modes[sensor].get(mode, PAUSED)
-    if index == PAUSED:
+    known = tracks(engine, sensor)
+    track = next((one for one in known.values() if one.present), None) if mode is None else known.get(mode)
+    if not track:
         raise InputError(f"{name} has no limits in {'its present mode' if mode is None else f'mode {mode}'}.")
-    track = engine.charts.tracks[index]
     versions = {one.version: one for one in folder.records.versions(name) if one.mode == track.mode}
     to = track.version - bool(track.limits) if to is None else to
     if to not in versions:

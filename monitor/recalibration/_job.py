@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from monitor.durations import SECOND
-from monitor.engine._sensors import FAR_AHEAD
+from monitor.engine import FAR_AHEAD
 from monitor.engine.inputs import Sample
 from monitor.recalibration._cases import Case
 from monitor.recalibration._proposal import Proposal, Skipped, propose

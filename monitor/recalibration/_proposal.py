@@ -8,11 +8,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.baseline._backtest import backtest
+from detectors.baseline._fit import fit
 from detectors.baseline._plan import Limits
 from detectors.fuzzy._profile import Profile
 from monitor.durations import format_time
-from monitor.engine.fitting import fit
+from monitor.engine import checks_for, plan_for
+from monitor.engine.history import LimitPeriod, Stretch, retrace
 from monitor.engine.inputs import Sample
 from monitor.engine.summary import summarise_limits
 from monitor.recalibration._cases import Case, Period
@@ -77,19 +78,21 @@ def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
     if readings < least:
         others = f", and {left_out:,} more in alarm, out of service or in another mode" if left_out else ""
         problem = f"Too little history: {readings} usable readings{others}. It needs {_LEAST_READINGS}."
-        return Skipped(case.sensor, case.mode, problem)
-    sample, trial = _with_breaks(history, sound), _with_breaks(history, running)
+        return Skipped(case.sensor, case.track.mode, problem)
+    sample, settings = _with_breaks(history, sound), case.settings
     try:
-        limits, profile = fit(sample, case.plan, case.checks, strict=True)
+        limits, profile = fit(
+            sample.time, sample.value, plan_for(settings), checks_for(settings), strict=True
+        )
     except (ValueError, ArithmeticError) as error:
-        return Skipped(case.sensor, case.mode, str(error))
+        return Skipped(case.sensor, case.track.mode, str(error))
     objections = tuple(_objections(limits, case.reference, readings)) if case.reference else ()
     kept = Sample(sample.time[-_KEPT:], sample.value[-_KEPT:]) if objections or not case.current else None
     return Proposal(
         sensor=case.sensor,
-        mode=case.mode,
-        epoch=case.epoch,
-        replaces=case.version,
+        mode=case.track.mode,
+        epoch=case.track.epoch,
+        replaces=case.track.version,
         time=now,
         start=int(sample.time[0]),
         end=int(sample.time[-1]),
@@ -97,8 +100,10 @@ def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
         left_out=left_out,
         limits=limits,
         current=case.current,
-        old=_score(case.current, trial) if case.current else None,
-        new=_score(limits, trial),
+        old=_score(case, LimitPeriod(0, case.current, case.track.profile), history, running)
+        if case.current
+        else None,
+        new=_score(case, LimitPeriod(0, limits, profile), history, running),
         objections=objections,
         sample=kept,
         profile=profile,
@@ -125,9 +130,11 @@ def _objections(limits: Limits, reference: Limits, readings: int) -> Iterator[st
         yield f"It rests on {readings:,} readings, fewer than half as many as the reference."
 
 
-def _score(limits: Limits, sample: Sample) -> Score:
-    result = backtest(limits, sample.value, sample.time)
-    return Score(len(result.alarms), result.in_alarm, result.monitored)
+def _score(case: Case, period: LimitPeriod, history: Sample, running: NDArray[np.bool_]) -> Score:
+    ends = np.flatnonzero(np.diff(running, prepend=False, append=False)).reshape(-1, 2).tolist()
+    parts = (Stretch(slice(*pair), period, turn) for turn, pair in enumerate(ends))
+    _, summary = retrace(case.settings, history, parts, derived=case.derived)
+    return Score(summary.alarms, summary.in_alarm, summary.monitored)
 
 
 def _within(history: Sample, periods: list[Period]) -> NDArray[np.bool_]:

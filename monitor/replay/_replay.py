@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from monitor.alarms import Alarm, AlarmEvent, Notice
-from monitor.engine import Engine, settings_text
-from monitor.engine.fitting import FitLimits
+from monitor.engine import Engine, FitLimits, settings_text
 from monitor.engine.inputs import Declare, DeclareGroup, FinishBaselines, Input, NewRecording, Readings
 from monitor.engine.outputs import Output
+from monitor.engine.summary import summarise
 from monitor.errors import InputError
 from monitor.ingest.tables import Block, FileOptions, SeriesFile
 from monitor.replay._groups import asked_for
@@ -194,12 +194,11 @@ class Replay:
             found.alarm, found.cleared_row = event.alarm, event.row if event.event == "cleared" else None
 
     def _require_limits(self, path: Path, baseline: int | Path | None) -> None:
-        for group in self.groups:
-            if (model := self.engine.groups.current(group)) and not model.model:
-                problem = model.problem or "it has too few readings to learn from. Give a shorter --baseline."
-                raise InputError(f"{path}: {self.engine.sensors.names[group]}: {problem}")
-        played = set(filter(self.engine.is_charted, self.sensors))
-        tracks = [track for track in self.engine.charts.tracks if track.sensor in played]
+        for group in (summarise(self.engine, group) for group in self.groups):
+            if group.group and not group.group.learned:
+                problem = group.problem or "it has too few readings to learn from. Give a shorter --baseline."
+                raise InputError(f"{path}: {group.name}: {problem}")
+        tracks = [summarise(self.engine, one) for one in filter(self.engine.is_charted, self.sensors)]
         if tracks and not self.groups and not any(track.limits for track in tracks):
             cause = "no sensor has enough readings to learn from. Give a shorter --baseline."
             if isinstance(baseline, Path):

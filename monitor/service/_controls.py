@@ -18,8 +18,8 @@ Control = Callable[[bytes, int, bool], list[Input]]
 
 def mode_controls(core: Core, settings: Settings) -> list[tuple[str, Control]]:
     def read(topic: str, field: str | None, payload: bytes, arrival: int, retained: bool) -> list[Input]:
-        mode, known = decode_text(payload, field), core.engine.modes.get(topic, {}).get(field or "")
-        return [] if known and known.mode == mode else [Mode(arrival, topic, field, mode)]
+        mode, known = decode_text(payload, field), core.engine.mode(topic, field)
+        return [] if known.mode == mode else [Mode(arrival, topic, field, mode)]
 
     return [
         (topic, partial(read, topic, field))

@@ -8,9 +8,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from monitor.engine.fitting import FitLimits
+from monitor.engine import FitLimits
 from monitor.engine.inputs import Action, Input
 from monitor.engine.outputs import Job, Output
+from monitor.engine.summary import held_baseline
 from monitor.errors import InputError
 from monitor.storage import DataFolder
 
@@ -89,9 +90,7 @@ class Core:
         if not isinstance(job, FitLimits) or job.sample is not None:
             return job
         with self.lock:
-            charts = self.engine.charts
-            track = charts.tracks[charts.modes[self.engine.sensors.index[job.sensor]][job.mode]]
-            held = track.sample() if track.baseline_end else None
+            held = held_baseline(self.engine, job.sensor, job.mode)
         return replace(job, sample=held or self.folder.records.baseline(job.sensor, job.mode))
 
     def keep_reserve(self) -> None:

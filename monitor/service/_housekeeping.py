@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.durations import format_time
 from monitor.engine.outputs import Output, Stored
-from monitor.engine.states import states
+from monitor.engine.summary import reading_counts, states
 from monitor.service._core import Core
 from monitor.sinks import Follower
 
@@ -55,7 +55,7 @@ class Housekeeping:
     def _add_states(self) -> int:
         with self._core.lock:
             engine = self._core.engine
-            counts = engine.sensors.gates["count"].copy()
+            counts = reading_counts(engine)
             changed = np.flatnonzero(counts != np.pad(self._counts, (0, len(counts) - len(self._counts))))
             self._counts = counts
             parts = [states(engine, changed[start : start + 5000]) for start in range(0, len(changed), 5000)]

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from monitor.engine import settings_text
 from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings
 from monitor.engine.quality import RESENT, RETAINED
+from monitor.engine.summary import declared_groups
 from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, as_columns
 from monitor.ingest.subscriber import DUP, RETAIN, Message
 from monitor.service._controls import Control, asset_controls, mode_controls
@@ -164,8 +165,7 @@ class Intake:
         return [Declare(now, list(topics), list(topics.values()), *key) for key, topics in groups.items()]
 
     def _group_declarations(self, now: int) -> list[Input]:
-        engine, settings = self._core.engine, self._settings
-        before = {engine.sensors.names[group]: text for group, text in engine.groups.declared.items()}
+        before, settings = declared_groups(self._core.engine), self._settings
         wanted = {table.name: settings_text(settings.group(table)) for table in settings.groups}
         changed = [name for name in before | wanted if before.get(name) != wanted.get(name)]
         return [

@@ -9,13 +9,11 @@ from monitor.recalibration import Case, Proposal, Skipped, approval, cases
 from monitor.service._core import Core
 
 
-def cases_of(core: Core, wanted: Callable[[str], bool]) -> Iterator[Case]:
+def cases_of(core: Core, wanted: Callable[[str], bool], window: float) -> Iterator[Case]:
     """A sensor at a time, so that readings never wait long for the engine."""
     for sensor, name in enumerate(core.folder.records.names()):
         if wanted(name) and not core.stopping.is_set():
-            with core.lock:
-                found = cases(core.engine, sensor, core.folder)
-            yield from found
+            yield from cases(core.engine, sensor, core.folder, window, core.lock)
 
 
 def settle(

@@ -112,7 +112,8 @@ class Service:
         self, wanted: Callable[[str], bool], window: float | None, by: str | None
     ) -> list[tuple[Proposal | Skipped, bool]]:
         """Each result for the sensors of these names, and whether it was applied."""
-        results = self._propose(cases_of(self.core, wanted), window or self.settings.recalibration.window)
+        window = window or self.settings.recalibration.window
+        results = self._propose(cases_of(self.core, wanted, window), window)
         return list(settle(self.core, results, by, "Recalibrated."))
 
     def run(self) -> None:
@@ -158,7 +159,7 @@ class Service:
 
     def _recalibrate_all(self) -> None:
         settings = self.settings.recalibration
-        charted = (case for case in cases_of(self.core, lambda _: True) if case.current)
+        charted = (case for case in cases_of(self.core, lambda _: True, settings.window) if case.current)
         by, why = "linewatch" if settings.apply else None, "Recalibrated on schedule."
         results = settle(self.core, self._propose(charted, settings.window), by, why)
         made = [applied for one, applied in results if isinstance(one, Proposal)]

@@ -13,8 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from monitor.engine import warm_up
-from monitor.engine.fitting import FitGroup, FitLimits
+from monitor.engine import FitGroup, FitLimits, warm_up
 from monitor.engine.inputs import Input
 from monitor.engine.outputs import Job
 from monitor.service._core import Core

@@ -7,7 +7,7 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from monitor.engine._rows import stable_order
+from detectors._rows import stable_order
 from monitor.engine.inputs import Sample
 from monitor.engine.outputs import Stored
 from monitor.storage._database import Database

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from monitor.engine import Engine, Track
+from monitor.engine import Engine
+from monitor.engine.snapshot import Track, put_together, state_type, taken_apart
 from monitor.storage.codec import decode, encode
 
 Piece = tuple[
@@ -22,12 +23,8 @@ def pieces(engine: Engine) -> Iterator[Piece]:
 
 
 def _records(engine: Engine) -> Iterator[tuple[str, bytes | memoryview]]:
-    tracks, arrays = engine.charts.tracks, list[np.ndarray]()
-    engine.charts.tracks = []
-    try:
-        rest = encode(engine, arrays)
-    finally:
-        engine.charts.tracks = tracks
+    (state, tracks), arrays = taken_apart(engine), list[np.ndarray]()
+    rest = encode(state, arrays)
     for start in range(0, len(tracks), _TRACKS):
         yield "tracks", encode(tracks[start : start + _TRACKS])
     for array in arrays:
@@ -50,8 +47,5 @@ def restore(stored: Iterable[tuple[str, int, bytes]]) -> Engine:
         elif kind == "more":
             arrays[-1] += record
         else:
-            engine: Engine = decode(record, Engine, arrays)
-            engine.charts.tracks = tracks
-            engine.charts.attach(engine.sensors)
-            return engine
+            return put_together(decode(record, state_type(), arrays), tracks)
     raise ValueError("its end is missing")

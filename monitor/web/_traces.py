@@ -1,4 +1,4 @@
-"""A sensor's readings with its charts' statistics, recomputed, and thinned so that no extreme is lost."""
+"""A sensor's readings with its charts' statistics, thinned so that no extreme is lost."""
 
 from bisect import bisect_left
 
@@ -6,14 +6,7 @@ import msgspec
 import numpy as np
 
 from detectors._arrays import Floats, Integers, Records
-from detectors.baseline._plan import Limits
-from detectors.charts._bank import CHANGE, TRACE, TRACK, restart, step_bank
-from detectors.charts._rules import RULE_SETS
-from detectors.fuzzy._profile import Profile
 from monitor.durations import SECOND
-from monitor.engine import Engine
-from monitor.engine._sensors import Batch
-from monitor.engine._validation import Validation, profile_in_force
 
 _LEAST = ("min", "low", "ewma_min")
 _MOST = (
@@ -61,63 +54,12 @@ def uncharted(time: Integers, value: Floats) -> Records:
     return points
 
 
-class Tracer:
-    """One of the engine's tracks, made anew of the same parts, which here also tell each statistic."""
-
-    def __init__(self, engine: Engine, track: int) -> None:
-        sensor, profile = engine.charts.tracks[track].sensor, engine.charts.tracks[track].profile or Profile()
-        settings = engine.sensors.settings(sensor)
-        self._profile = profile_in_force(engine.sensors, sensor, profile)
-        self._bank, self._validation, self._seen = np.zeros(1, TRACK), Validation(), 0
-        row = self._bank[0]
-        row["rule_set"] = RULE_SETS[settings.rules]
-        row["on_delay"], row["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
-        self._restart()
-
-    def prime(self, limits: Limits, time: Integers, value: Floats) -> Records:
-        """Of the baseline's readings, the model keeps only its recent past."""
-        self._validation.install(0, None)
-        points = self.trace(limits, time, value)
-        points["baseline"] = 1.0
-        self._restart()
-        return points
-
-    def interrupt(self) -> None:
-        self._chart(np.zeros(1, np.int64), np.full(1, np.nan))
-        self._restart()
-
-    def trace(self, limits: Limits, time: Integers, value: Floats) -> Records:
-        limits.install(row := self._bank[0])
-        places, zeros = np.arange(len(time)), np.zeros(len(time), np.int64)
-        numbers, self._seen = self._seen + places, self._seen + len(time)
-        readings = Batch(places, zeros.astype(np.int32), time, value, time, numbers)
-        passed, *_ = self._validation.screen(readings, zeros, self._bank)
-        trace = self._chart(passed.time, passed.value)
-        # A reading that makes no point, being withheld or within a subgroup, shows the last one that did.
-        made = np.flatnonzero(~np.isnan(trace["point"]))
-        trace = trace[np.append(made, -1)[np.searchsorted(passed.row[made], numbers, "right") - 1]]
-        points = uncharted(time, value)
-        if limits.plan.subgroup > 1:
-            points["min"] = points["max"] = trace["point"]  # the limits are for means
-        points["centre"] = row["centre"]
-        points["low"] = np.fmax(trace["expected"] + row["residual_low"], row["level_low"])
-        points["high"] = np.fmin(trace["expected"] + row["residual_high"], row["level_high"])
-        points["ewma_min"] = points["ewma_max"] = trace["ewma"]
-        points["cusum_upper"], points["cusum_lower"] = trace["upper"], trace["lower"]
-        points["ewma_limit"], points["cusum_limit"] = row["ewma_width"], row["cusum_limit"]
-        return points
-
-    def _chart(self, time: Integers, value: Floats) -> Records:
-        """The readings' statistics, and a row of NaN after them."""
-        trace, zeros = np.empty(len(time) + 1, TRACE), np.zeros(len(time), np.int64)
-        trace.view(np.float64)[:] = np.nan
-        step_bank(self._bank, zeros, time, value, zeros, np.empty(len(time), CHANGE), trace)
-        return trace
-
-    def _restart(self) -> None:
-        restart(self._bank[0])
-        self._validation.reset(0)
-        self._validation.install(0, self._profile)
+def charted(time: Integers, value: Floats, trace: Records, subgroup: int) -> Records:
+    """`trace` has a row for each reading. The limits of subgroups are for means, so those are drawn."""
+    points = uncharted(time, np.where((subgroup == 1) | np.isnan(trace["point"]), value, trace["point"]))
+    for name in {*_LEAST, *_MOST} - {"min", "max"}:
+        points[name] = trace[name.removesuffix("_min").removesuffix("_max")]
+    return points
 
 
 def thin(points: Records, most: int) -> Records:

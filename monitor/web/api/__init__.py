@@ -14,13 +14,13 @@ from monitor.web.api import (
     _alarms,
     _events,
     _figures,
+    _maintenance,
     _overview,
     _proposals,
     _reliability,
     _sensor,
     _series,
     _status,
-    _upkeep,
 )
 from monitor.web.api._plant import Plant
 from monitor.web.api._routes import PREFIX, openapi
@@ -34,7 +34,7 @@ _SUBJECTS = [
         _overview,
         _sensor,
         _series,
-        _upkeep,
+        _maintenance,
         _alarms,
         _figures,
         _proposals,

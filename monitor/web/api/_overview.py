@@ -9,9 +9,16 @@ from fastapi import Response
 
 from detectors._arrays import Integers
 from monitor.durations import format_time
-from monitor.engine import PAUSED, Engine
-from monitor.engine._charts import _LEARNING
-from monitor.engine.summary import InspectionSummary, Status, WearSummary, summarise
+from monitor.engine import Engine
+from monitor.engine.summary import (
+    InspectionSummary,
+    Status,
+    WearSummary,
+    activity,
+    latest,
+    sensors_with,
+    summarise,
+)
 from monitor.web.api._alarms import AlarmRecord, record
 from monitor.web.api._csv import csv_reply
 from monitor.web.api._plant import Plant, ThePlant
@@ -90,16 +97,16 @@ def rows(plant: Plant, sensors: list[int]) -> Iterator[SensorRow]:
 
 
 def _row(engine: Engine, sensor: int) -> SensorRow:
-    summary, gate = summarise(engine, sensor), engine.sensors.gates[sensor]
-    limits, heard = summary.limits, bool(gate["count"])
+    summary, last = summarise(engine, sensor), latest(engine, sensor)
+    limits = summary.limits
     same = ("name", "unit", "status", "mode", "problem", "monitored", "alarms")
     more = ("confidence", "channel_of", "wear", "inspection")
     fields: dict[str, Any] = {name: getattr(summary, name) for name in (*same, *more)}
     return SensorRow(
         **fields,
         group_kind=summary.group.kind if summary.group else None,
-        value=float(gate["value"]) if heard else None,
-        time=format_time(int(gate["last_time"])) if heard else None,
+        value=last[1] if last else None,
+        time=format_time(last[0]) if last else None,
         centre=limits.centre if limits else None,
         sigma=limits.sigma if limits else None,
         budgeted=summary.monitored / limits.false_alarm_every
@@ -113,14 +120,9 @@ def _ranked(
 ) -> tuple[Integers, dict[Group, int]]:
     worst, found = plant.standing.now().worst, plant.names.matching(words)
     with plant.engine() as engine:
-        charted, others = engine.charts.routes.copy(), dict(_watched_otherwise(engine))
-        if having:
-            kept = engine.wear.parts if having == "wear" else engine.inspections.schedules
-            found = found[np.isin(found, list(kept))]
-    groups = np.where(charted["stage"] == _LEARNING, _GROUPS.index("learning"), _GROUPS.index("watching"))
-    uncharted = np.full(len(groups), _GROUPS.index("idle"))
-    uncharted[list(others)] = [*map(_GROUPS.index, others.values())]
-    groups = np.where(charted["track"] == PAUSED, uncharted, groups)
+        watched, learning = activity(engine)
+        found = found[np.isin(found, sensors_with(engine, having))] if having else found
+    groups = np.select([learning, watched], [*map(_GROUPS.index, _GROUPS[1:3])], _GROUPS.index("idle"))
     alarmed = np.fromiter(map(plant.names.index.__getitem__, worst), np.int64)
     groups[alarmed] = _GROUPS.index("alarm")
     rank = groups + len(alarmed)
@@ -129,18 +131,3 @@ def _ranked(
     if group:
         found = found[groups[found] == _GROUPS.index(group)]
     return found[np.argsort(rank[found], kind="stable")], counts
-
-
-def _watched_otherwise(engine: Engine) -> Iterator[tuple[int, Group]]:
-    """Sensors that need no charts of their own to be watched: by their wear, inspections or group."""
-    learning = dict.fromkeys((*engine.wear.parts, *engine.inspections.schedules), False)
-    for group in engine.groups.declared:
-        model, redundant = engine.groups.current(group), engine.groups.settings(group).kind == "redundant"
-        channels = engine.groups.members(group) if redundant else ()
-        learning |= dict.fromkeys((group, *channels), bool(model and not model.model))
-    for sensor, learns in learning.items():
-        name = engine.sensors.names[sensor]
-        if name in engine.book.out_of_service or sensor in engine.sensors.retired:
-            continue
-        if learns or name not in engine.book.suppressed:
-            yield sensor, "learning" if learns else "watching"

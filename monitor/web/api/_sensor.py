@@ -6,9 +6,16 @@ from typing import Annotated
 import msgspec
 from pydantic import Field
 
-from monitor.engine.summary import SensorSummary, VersionSummary, summarise, summarise_version
+from monitor.engine.summary import (
+    SensorSummary,
+    VersionSummary,
+    WearPath,
+    groups_holding,
+    summarise,
+    summarise_version,
+    wear_path,
+)
 from monitor.recalibration import rollback
-from monitor.web._wear_path import WearPath, wear_path
 from monitor.web.api._alarms import AlarmRecord, record
 from monitor.web.api._events import NoticeRecord, notice_record
 from monitor.web.api._overview import SensorRow, rows
@@ -62,9 +69,9 @@ def describe_sensor(plant: ThePlant, name: str) -> SensorDetail:
     with plant.engine() as engine:
         summary, settings = summarise(engine, sensor), engine.sensors.settings(sensor)
         topic, notice = engine.sensors.topics[sensor], engine.book.out_of_service.get(name)
-        groups, charted, path = engine.groups, engine.is_charted(sensor), wear_path(engine, sensor)
-        members = groups.members(sensor) if summary.group else []
-        member_of = [one.name for one in map(groups.settings, groups.declared) if name in one.sensors]
+        charted, path, known = engine.is_charted(sensor), wear_path(engine, sensor), engine.sensors.index
+        members = [known[one] for one in summary.group.sensors if one in known] if summary.group else []
+        member_of = groups_holding(engine, name)
     alarms = (one for one in plant.standing.now().alarms if one.sensor == name and one.kind != "service")
     versions = sorted(plant.records.versions(name), key=lambda version: (-version.time, -version.version))
     return SensorDetail(

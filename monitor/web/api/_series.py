@@ -9,14 +9,16 @@ import numpy as np
 from fastapi import Depends, HTTPException, Query, Response
 from pydantic import AwareDatetime
 
+from detectors._arrays import Records
 from monitor.durations import SECOND, format_time, parse_duration
+from monitor.engine import history
 from monitor.engine.inputs import Sample
+from monitor.engine.summary import tracks
 from monitor.storage import EARLIEST, LATEST
-from monitor.web._traces import Traces, as_traces, thin
+from monitor.web._traces import Traces, as_traces, charted, thin
 from monitor.web.api._alarms import AlarmRecord, record
 from monitor.web.api._csv import csv_reply
-from monitor.web.api._plant import ThePlant
-from monitor.web.api._retrace import retrace
+from monitor.web.api._plant import Plant, ThePlant
 from monitor.web.api._routes import Duration, Routes
 
 routes = Routes("sensors")
@@ -42,12 +44,12 @@ def _readings(
     last: Annotated[Duration | None, Query(description="So long up to the newest reading.")] = None,
 ) -> Sample:
     plant.find(name)
-    history, since, until = plant.service.history, _instant(start, EARLIEST), _instant(end, LATEST)
+    stored, since, until = plant.service.history, _instant(start, EARLIEST), _instant(end, LATEST)
     if since > until:
         raise HTTPException(400, "start: must not be after end.")
-    if last and len(newest := history.read(name, since, until, 1).time):
+    if last and len(newest := stored.read(name, since, until, 1).time):
         since = max(since, int(newest[0]) - int(parse_duration(last) * SECOND))
-    return history.read(name, since, until, _MOST_READINGS + 1 if start or last else _LATEST_READINGS)
+    return stored.read(name, since, until, _MOST_READINGS + 1 if start or last else _LATEST_READINGS)
 
 
 _Readings = Annotated[Sample, Depends(_readings)]
@@ -62,12 +64,12 @@ def sensor_series(
     first, last = (int(shown.time[-size]), int(shown.time[-1])) if size else (0, 0)
     lead = plant.service.history.read(name, EARLIEST, first - 1, _LEAD) if size else shown
     sample = Sample(np.append(lead.time, shown.time[-size:]), np.append(lead.value, shown.value[-size:]))
-    traced, gap = retrace(plant, name, sample)
+    traced, gap = _retrace(plant, name, sample)
     alarms = [one for one in plant.records.alarms_on(name, first, last) if one.kind != "service"]
     return Series(
         readings=size,
         truncated=len(shown.time) > size,
-        traces=as_traces(thin(traced[len(lead.time) :], points), gap or math.inf),
+        traces=as_traces(thin(traced[len(lead.time) :], points), gap),
         alarms=[*map(record, alarms[-_MOST_ALARMS:])],
     )
 
@@ -80,6 +82,20 @@ def export_readings(shown: _Readings) -> Response:
     pairs = zip(shown.time.tolist(), shown.value.tolist(), strict=True)
     rows = ({"time": format_time(time), "value": value} for time, value in pairs)
     return csv_reply("readings", ("time", "value"), rows)
+
+
+def _retrace(plant: Plant, name: str, sample: Sample) -> tuple[Records, float]:
+    """Each reading's point, and the pause in seconds that counts as a gap."""
+    with plant.engine() as engine:
+        settings = engine.sensors.settings(sensor := engine.sensors.find(name))
+        known, derived = tracks(engine, sensor), not engine.sensors.topics[sensor]
+    parts = []
+    if len(sample.time) and settings.watch:
+        modes = history.mode_periods(plant.records, name, settings, *sample.time[[0, -1]].tolist())
+        parts = [*history.stretches(sample.time, [*modes], history.limit_periods(plant.records, name, known))]
+    trace, _ = history.retrace(settings, sample, parts, derived=derived)
+    limits = parts[-1].period.limits if parts else None
+    return charted(sample.time, sample.value, trace, settings.subgroup), limits.gap if limits else math.inf
 
 
 def _instant(time: datetime | None, otherwise: int) -> int:

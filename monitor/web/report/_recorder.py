@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from detectors._arrays import Floats, Integers, Records
-from monitor.engine import PAUSED, Engine
-from monitor.engine._rows import grouped
+from detectors._arrays import Records
+from detectors._rows import grouped
+from monitor.engine import Engine
+from monitor.engine.history import TRACED, as_of
 from monitor.engine.outputs import Output, Stored
-from monitor.web._traces import Tracer, thin, uncharted
+from monitor.engine.summary import summarise
+from monitor.web._traces import charted, thin
 
-_BATCH = 400_000  # readings gathered before they are traced, so that a wide file is not done in crumbs
+_BATCH = 400_000  # readings gathered before they are thinned, so that a wide file is not done in crumbs
 _MOST_POINTS, _ALL_POINTS = 4000, 600_000  # of one sensor, and of all
 
 
@@ -16,15 +18,13 @@ class Recorder:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._waiting: list[Stored] = []
+        self._traces = [np.empty(0, TRACED)]
         self._fresh = 0
-        self._tracers: dict[int, Tracer] = {}
-        self._baseline_ends: dict[int, int] = {}
         self.points: dict[int, Records] = {}
+        engine.trace()
 
     def hear(self, output: Output) -> None:
-        for version, sample in output.versions:
-            if sample is not None and version.limits.plan.centre is None:
-                self._baseline_ends[self._engine.sensors.find(version.sensor)] = int(sample.time[-1])
+        self._traces += output.traces
         self._waiting += output.stored
         self._fresh += sum(len(stored.time) for stored in output.stored)
         if self._fresh >= _BATCH:
@@ -35,23 +35,16 @@ class Recorder:
             return
         stored, self._waiting, self._fresh = Stored.join(self._waiting), [], 0
         most = max(16, min(_MOST_POINTS, _ALL_POINTS // len(self._engine.sensors.names)))
+        traces = np.concatenate(self._traces)
+        traced = dict(grouped(traces["sensor"]))
+        self._traces = [traces[[places[-1] for places in traced.values()]]]  # for readings that make no point
         for sensor, places in grouped(stored.sensor):
-            index = self._engine.charts.current(sensor)
-            if not final and index != PAUSED and (held := self._engine.charts.tracks[index].held_count):
-                # The engine will chart these once their limits are made, and so shall we.
+            if not final and (held := summarise(self._engine, sensor).held):
+                # The engine will chart these once their limits are made.
                 places, later = places[:-held], places[-held:]
                 self._waiting.append(Stored(stored.sensor[later], stored.time[later], stored.value[later]))
-            points = self._trace(sensor, index, stored.time[places], stored.value[places])
+            time, subgroup = stored.time[places], self._engine.sensors.settings(sensor).subgroup
+            points = charted(
+                time, stored.value[places], as_of(traces[traced.get(sensor, [])], time), subgroup
+            )
             self.points[sensor] = thin(np.concatenate([self.points.get(sensor, points[:0]), points]), most)
-
-    def _trace(self, sensor: int, index: int, time: Integers, value: Floats) -> Records:
-        if index == PAUSED or not (limits := self._engine.charts.tracks[index].limits):
-            return uncharted(time, value)
-        if sensor not in self._tracers:
-            self._tracers[sensor] = Tracer(self._engine, index)
-        tracer = self._tracers[sensor]
-        if (end := self._baseline_ends.pop(sensor, None)) is None:
-            return tracer.trace(limits, time, value)
-        cut = int(np.argmax(time == end)) + 1
-        baseline = tracer.prime(limits, time[:cut], value[:cut])
-        return np.concatenate([baseline, tracer.trace(limits, time[cut:], value[cut:])])

@@ -13,11 +13,10 @@ from typing import Any
 import msgspec
 
 from monitor.alarms import Alarm, as_json
-from monitor.engine.summary import SensorSummary, summarise
+from monitor.engine.summary import SensorSummary, summarise, tracks, wear_path
 from monitor.errors import InputError
 from monitor.replay import Replay
 from monitor.web._traces import as_traces, thin
-from monitor.web._wear_path import wear_path
 from monitor.web.report._recorder import Recorder
 
 _MOST_CHARTED, _MOST_LISTED, _MOST_ALARMS = 100, 1000, 1000
@@ -83,7 +82,7 @@ class Report:
         if (points := self._recorder.points.get(sensor)) is None:
             return None
         settings = engine.sensors.settings(sensor)
-        limits = engine.charts.tracks[engine.charts.current(sensor)].limits if summary.limits else None
+        limits = tracks(engine, sensor)[summary.mode].limits if summary.limits else None
         # Where alarms outnumber the marks, one mark spans several, and none is left unmarked.
         each = math.ceil(len(alarms) / (_MARKS // among)) or 1
         groups = (alarms[start : start + each] for start in range(0, len(alarms), each))

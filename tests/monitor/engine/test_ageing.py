@@ -3,8 +3,8 @@ import pytest
 
 from monitor.durations import SECOND
 from monitor.engine.inputs import Action, Mode, Prior, Tick
-from monitor.engine.states import states
-from monitor.engine.summary import summarise
+from monitor.engine.stages.inspection import Inspections
+from monitor.engine.summary import states, summarise
 from tests.rig import Rig, at, declare, readings
 
 HOUR = 3600
@@ -70,7 +70,7 @@ def lab(**inspection):
 
 
 def due(rig):
-    return (rig.engine.inspections.schedules[0].due - at(0)) / SECOND / HOUR
+    return (rig.engine.stage(Inspections).schedules[0].due - at(0)) / SECOND / HOUR
 
 
 def test_an_inspection_falls_due_when_the_risk_is_reached_and_a_measurement_ends_that():

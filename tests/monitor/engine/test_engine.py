@@ -5,6 +5,7 @@ from monitor.durations import SECOND
 from monitor.engine import quality
 from monitor.engine.inputs import Action, Declare, Link, Mode, Tick
 from monitor.engine.outputs import Stored
+from monitor.engine.stages.inspection import Inspections
 from monitor.engine.summary import summarise
 from tests.rig import EPOCH, Rig, at, declare, readings
 
@@ -180,4 +181,4 @@ def test_one_reading_from_the_future_does_no_lasting_harm():
     assert {alarm.kind for alarm in delayed.alarms()} == {"limit", "out-of-control"}
     assert after_the_glitch(noise(700), baseline="10m").notices("limits")
     inspected = after_the_glitch([0.0], centre=0, sigma=1, inspection={"mean_life": "10d"})
-    assert inspected.engine.inspections.schedules[0].due < at(86_400)
+    assert inspected.engine.stage(Inspections).schedules[0].due < at(86_400)

@@ -4,8 +4,7 @@ import pytest
 from monitor.engine import quality
 from monitor.engine.inputs import Action, Mode
 from monitor.engine.outputs import Stored
-from monitor.engine.states import states
-from monitor.engine.summary import summarise
+from monitor.engine.summary import states, summarise
 from tests.rig import Rig, at, declare, group, readings, table
 
 

@@ -21,7 +21,7 @@ def fill(folder, snapshots):
         if start in snapshots:
             rig.core.snapshot()
     assert rig.alarms()
-    return encode(rig.engine)
+    return encode(rig.engine.state)
 
 
 def tamper(path, statement):
@@ -34,7 +34,7 @@ def test_recovery_gives_the_same_state(tmp_path, snapshots):
     with DataFolder(tmp_path) as folder:
         state = fill(folder, snapshots)
     with DataFolder(tmp_path) as folder:
-        assert encode(folder.journal.recover()) == state
+        assert encode(folder.journal.recover().state) == state
 
 
 @pytest.mark.parametrize("snapshots", [(400,), (100, 400, 700)])
@@ -44,7 +44,7 @@ def test_a_damaged_snapshot_falls_back_to_what_came_before(tmp_path, snapshots, 
     last = "(SELECT max(position) FROM snapshots)"
     tamper(tmp_path, f"UPDATE snapshots SET record = substr(record, 1, 500) WHERE position = {last}")
     with DataFolder(tmp_path) as folder:
-        assert encode(folder.journal.recover()) == state
+        assert encode(folder.journal.recover().state) == state
     assert "damaged" in caplog.text
 
 
@@ -88,7 +88,7 @@ def test_a_backup_of_a_folder_in_use_recovers_the_same(tmp_path):
         with pytest.raises(InputError, match="exists already"):
             back_up(folder, tmp_path / "copy")
     with DataFolder(tmp_path / "copy") as folder:
-        assert encode(folder.journal.recover()) == state
+        assert encode(folder.journal.recover().state) == state
         assert len(Archive(folder, 1e9).read("a").time) == 900
 
 
@@ -129,4 +129,4 @@ def test_recovery_takes_a_forecast_that_came_back_after_more_readings(tmp_path):
         [job] = core.submit([readings([1], 0)]).jobs
         core.submit([readings([2, 3], 1)])
         core.submit([job.run(0)])
-        assert encode(folder.journal.recover()) == encode(core.engine)
+        assert encode(folder.journal.recover().state) == encode(core.engine.state)

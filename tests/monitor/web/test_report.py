@@ -47,7 +47,7 @@ def test_a_long_file_keeps_its_extremes_and_ends_where_the_engine_did(tmp_path, 
     assert (max(chart["traces"]["max"]), min(chart["traces"]["min"])) == (99, values.round(4).min())
     assert any(chart["traces"]["baseline"]) == (baseline is None)
     assert START + 41_234 * 60_000 in [mark["from"] for mark in chart["alarms"]]
-    final = run.engine.charts.states(np.array([0]))["ewma"][0]
+    final = run.engine.charts.figures(np.array([0]))["ewma"][0]
     assert chart["traces"]["ewma_min"][-1] - 1e-3 <= final <= chart["traces"]["ewma_max"][-1] + 1e-3
 
 

@@ -17,7 +17,7 @@ def as_the_engine_saw(site, values):
     for value in values:
         alarmed = site.core.engine.book.active("a", "out-of-control")
         site.feed("a", [value])
-        fields = site.core.engine.charts.states(np.array([0]))
+        fields = site.core.engine.charts.figures(np.array([0]))
         said.append([fields[name][0] for name in ("ewma", "cusum_upper", "cusum_lower", "centre")])
         if alarmed and not site.core.engine.book.active("a", "out-of-control"):
             said[-1][:3] = redrawn(site, 1)[0, :3]  # the alarm's end has already reset the engine's own

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from detectors.inspection import Belief, update
+from monitor.engine.stages.inspection import Inspections
 from monitor.ingest.tables import FileOptions
 from monitor.reliability.assets import Asset, Period, analyse_assets
 from monitor.reliability.report import render_report
@@ -54,7 +55,7 @@ def test_the_fan_starts_at_the_last_point_and_maintenance_starts_a_new_part(site
 def test_typed_measurements_are_stored_judged_and_audited(site):
     site.declare("lab", **LAB)
     site.post("/sensor/measurements", sensor="lab", values=[31.5, 31.5], comment="Tank 2.")
-    inspections = site.core.engine.inspections
+    inspections = site.core.engine.stage(Inspections)
     belief = inspections.schedules[0].belief
     expected = update(inspections.process(0), Belief(), belief.age, [31.5, 31.5])
     assert belief.probability == pytest.approx(expected.probability, rel=1e-6, abs=0)

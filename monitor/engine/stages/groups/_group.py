@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from detectors._arrays import Floats, Integers, Records
+from detectors._rows import by_name
 from detectors.charts._bank import BEGAN
 from detectors.fuzzy._agreement import Agreement
 from detectors.fuzzy._group import GROUP, GROUP_ALARM, GROUP_CHANGE, VALUE, step_groups
@@ -16,9 +17,9 @@ from detectors.multivariate._chart import CHART, SCORE, step_charts
 from detectors.multivariate._learn import Relations
 from monitor.alarms import Finding, Kind
 from monitor.durations import SECOND, parse_duration
-from monitor.engine._rows import by_name
-from monitor.engine._wording import fault_finding, multivariate_finding, redundancy_finding
+from monitor.engine.gate import fault_finding
 from monitor.engine.inputs import GroupLearned
+from monitor.engine.stages.groups._wording import UNRELATED, multivariate_finding, redundancy_finding
 from monitor.settings import LONGEST_BASELINE, GroupSettings
 
 GROUP_HELD = np.dtype([("channel", "<i8"), ("time", "<i8"), ("value", "<f8"), ("row", "<i8")])
@@ -97,6 +98,19 @@ class Group(msgspec.Struct):
             self._hold(settings, readings[kept])
             kept = kept[: max(0, self.baseline_end - before)] if self.baseline_end else kept
         return self._run(settings, readings, kept)
+
+    def conditions(self, settings: GroupSettings) -> dict[Kind, Finding]:
+        row, time = self.bank[0], self.time or 0
+        if settings.kind == "multivariate":
+            return {"multivariate": Finding(f"{UNRELATED}.")} if row["alarmed"] else {}
+        reasons = row["reason"][row["distrusted"] != 0].tolist()
+        finding = redundancy_finding(settings, len(self.counts) - len(reasons), DISAGREE in reasons, time)
+        return {"redundancy": finding} if row["short"] else {}
+
+    def blame(self, channel: int) -> dict[Kind, Finding]:
+        row = self.bank[0]
+        finding = fault_finding(REASONS[row["reason"][channel]], self.time or 0, math.nan)
+        return {"sensor-fault": finding} if row["blamed"][channel] else {}
 
     def finish(self) -> bool:
         """End the baseline now, if it is open. Says whether it did."""

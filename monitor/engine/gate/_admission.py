@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
 from detectors._compiled import inner, kernel
+from detectors.charts._bank import _fields
+from detectors.charts._fixed import FIXED, fixed_step
 from monitor.durations import SECOND
-from monitor.engine._fixed import FIXED, fixed_step
 from monitor.engine.quality import BAD, RESENT, RETAINED, UNTIMED
 
 VERDICTS = ("accepted", "late", "duplicate", "missing", "bad-quality", "counter-reset")
@@ -24,24 +25,9 @@ _PAUSES_TO_LEARN = 10
 
 GATE = np.dtype(
     [
-        *(
-            (name, "i8")
-            for name in ("stale_after", "counter", "count", "last_time", "nudge", "late", "late_since")
-        ),
-        *(
-            (name, "i8")
-            for name in (
-                "heard",
-                "longest_pause",
-                "timeout",
-                "stale",
-                "total_time",
-                "coarse",
-                "late_time",
-                "late_nudge",
-            )
-        ),
-        *((name, "f8") for name in ("value", "total")),
+        *_fields("i8", "count last_time nudge coarse late late_since late_time late_nudge"),
+        *_fields("i8", "stale_after heard longest_pause timeout stale counter total_time"),
+        *_fields("f8", "value total"),
         ("recent_times", "i8", _RECENT),
         ("recent_values", "f8", _RECENT),
         ("fixed", FIXED),

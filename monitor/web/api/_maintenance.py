@@ -9,6 +9,7 @@ from pydantic import Field
 from monitor.alarms import Notice
 from monitor.engine import quality
 from monitor.engine.inputs import Note, Readings
+from monitor.engine.summary import summarise
 from monitor.errors import InputError
 from monitor.web.api._plant import TheCaller, ThePlant
 from monitor.web.api._routes import Routes
@@ -28,7 +29,7 @@ def record_maintenance(plant: ThePlant, caller: TheCaller, body: Remark) -> None
     """The part was renewed, or the process repaired. Its age starts again from now."""
     sensor = plant.find(body.sensor)
     with plant.engine() as engine:
-        if sensor not in engine.wear.parts and sensor not in engine.inspections.schedules:
+        if not ((summary := summarise(engine, sensor)).wear or summary.inspection):
             raise InputError(f"{body.sensor} has no wear or inspection table in the settings.")
     plant.act("maintenance", body.sensor, caller, body.comment)
 
@@ -45,7 +46,7 @@ def record_measurements(plant: ThePlant, caller: TheCaller, body: Measurements) 
     """The samples of one inspection, taken now. Sent again, they count again."""
     name, sensor, count = body.sensor, plant.find(body.sensor), len(body.values)
     with plant.engine() as engine:
-        if sensor not in engine.inspections.schedules:
+        if not summarise(engine, sensor).inspection:
             raise InputError(f"{name} has no inspection table in the settings.")
         if name in engine.book.out_of_service:
             raise InputError(f"{name} is out of service. Put it in service first.")

@@ -8,10 +8,10 @@ import numpy as np
 from detectors._arrays import Records
 from detectors.baseline._learn import LEAST_POINTS
 from detectors.baseline._plan import Limits
+from detectors.charts._river import RiverDetector
 from detectors.fuzzy._profile import Profile
 from monitor.durations import SECOND, parse_duration
-from monitor.engine._river import Witness
-from monitor.engine._sensors import Batch
+from monitor.engine._batch import Batch
 from monitor.engine.inputs import Sample
 from monitor.settings import LONGEST_BASELINE, SensorSettings
 
@@ -30,7 +30,7 @@ class Track(msgspec.Struct):
     baseline_end: int = 0  # so many of them are the baseline; 0 while it fills
     problem: str = ""
     alarms: int = 0
-    witnesses: list[Witness] = msgspec.field(default_factory=list)
+    detectors: list[RiverDetector] = msgspec.field(default_factory=list, name="witnesses")
 
     @property
     def limits(self) -> Limits | None:

@@ -1,4 +1,4 @@
-"""river's drift detectors as further witnesses of a disturbance."""
+"""river's drift detectors as further charts."""
 
 import warnings
 from typing import Any
@@ -11,7 +11,7 @@ DETECTORS = ("adwin", "page-hinkley", "kswin")
 _LONGEST, _KEPT = 4000, 1000
 
 
-class Witness(msgspec.Struct, dict=True):
+class RiverDetector(msgspec.Struct, dict=True):
     """One detector, whose state is the scores that it has been fed.
 
     river can save a detector only by pickling it. So the detector starts afresh from its last thousand

@@ -1,0 +1,86 @@
+"""What every stage does. The engine knows a stage by these methods, and each is optional."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from detectors._arrays import Floats, Integers
+from monitor.alarms import Finding, Kind
+from monitor.engine._batch import Screened
+from monitor.engine._sensors import Sensors
+from monitor.engine.inputs import Input
+from monitor.engine.outputs import Job, Output
+from monitor.settings import SensorSettings
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that decides how a sensor is watched."""
+
+    now: int
+    settings: SensorSettings
+    declared: bool  # its settings were given just now, or it was retired
+    before: SensorSettings  # its settings until then
+    mode: str
+    settled: int  # when the mode's `settle` ends; 0 without one
+    stopped: bool  # the mode is one of `pause_in`
+    restarted: bool  # it was stopped or settling until now
+    off: bool  # out of service, or retired
+    charted: bool  # it is to be watched, and no stage has taken the charts' place
+
+
+@dataclass(frozen=True)
+class Renewed:
+    """A sensor's part was new at `time`, whether an operator or the logbook said so."""
+
+    sensor: int
+    time: int
+
+
+class Stage(msgspec.Struct, dict=True):
+    """One way of watching sensors. Its fields are its snapshot, stored under its name in lower case.
+
+    No result may depend on how readings were cut into batches, or on how long a job took.
+    """
+
+    def attach(self, sensors: Sensors) -> None:
+        """Called once, on a new or a restored stage. Rebuild here what is not stored."""
+        self._sensors = sensors
+
+    def configure(self, sensor: int, situation: Situation, out: Output) -> None:
+        """A sensor is new, or its situation may have changed."""
+
+    def step(self, readings: Screened, out: Output) -> None:
+        """Put each condition that begins or ends in `out.signals`, at the reading that caused it."""
+
+    def take(self, happening: Input | Renewed, out: Output) -> None:
+        """Every input but readings. List in `out.changed` the sensors whose conditions it may change."""
+
+    def due(self, now: int) -> bool:
+        """Whether a tick would do anything."""
+        return False
+
+    def jobs(self) -> Iterable[Job]:
+        """Those that it put in `out.jobs`, and whose results it still awaits."""
+        return ()
+
+    def conditions(self, sensor: int) -> Mapping[Kind, Finding]:
+        """What holds now. After any input but readings, the engine makes the alarms agree with this."""
+        return {}
+
+    def replaces_charts(self, sensor: int) -> bool:
+        return False
+
+    def watched(self) -> tuple[Sequence[int] | Integers, Sequence[int] | Integers]:
+        """The sensors that it watches, and those of them that it is still learning."""
+        return (), ()
+
+    def describe(self, sensor: int) -> dict[str, Any]:
+        """Fields of `SensorSummary`, for the API and the report."""
+        return {}
+
+    def figures(self, sensors: Integers) -> Mapping[str, Floats]:
+        """Columns for InfluxDB's `state`. A figure that does not apply is NaN."""
+        return {}

@@ -1,0 +1,7 @@
+"""What every reading passes before any stage sees it: admission, fixed limits, silence and validation."""
+
+from monitor.engine.gate._gate import Gate
+from monitor.engine.gate._validation import Validation
+from monitor.engine.gate._wording import fault_finding
+
+__all__ = ["Gate", "Validation", "fault_finding"]

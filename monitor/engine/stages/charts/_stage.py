@@ -1,0 +1,368 @@
+"""The control charts of all sensors: learning their limits, and then stepping them."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from detectors._arrays import Floats, Integers, Records
+from detectors._compiled import kernel
+from detectors._rows import by_name, stable_order, with_room
+from detectors.charts._bank import BEGAN, CHANGE, ENDED, TRACE, TRACK, restart, step_bank
+from detectors.charts._river import RiverDetector
+from detectors.charts._rules import RULE_SETS
+from detectors.fuzzy._sensor import REASONS
+from monitor.alarms import Finding, Kind, Notice
+from monitor.durations import SECOND
+from monitor.engine._batch import Batch, Screened
+from monitor.engine._sensors import Sensors
+from monitor.engine._stage import Renewed, Situation, Stage
+from monitor.engine.gate import Validation
+from monitor.engine.inputs import Action, FinishBaselines, FitFailed, Input, NewLimits, NewRecording
+from monitor.engine.outputs import LimitVersion, Output
+from monitor.engine.stages.charts._description import present_figures, summarise_limits, traced
+from monitor.engine.stages.charts._jobs import FitLimits, checks_for, plan_for
+from monitor.engine.stages.charts._track import HELD, Track, as_held, held_batch, readings_needed
+from monitor.engine.stages.charts._wording import chart_finding
+
+MOST_MODES = 200
+PAUSED = -1
+_LEARNING, _WATCHING = range(2)
+_PLACEMENT = np.dtype([("track", "i8"), ("from", "i8"), ("stage", "i8")])
+
+
+class Charts(Stage):
+    """A sensor has a track for each of its modes, and its placement says which of them gets its readings."""
+
+    tracks: list[Track] = msgspec.field(default_factory=list)
+    bank: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, TRACK))
+    placements: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, _PLACEMENT), name="routes")
+    validation: Validation = msgspec.field(default_factory=Validation)
+
+    def attach(self, sensors: Sensors) -> None:
+        super().attach(sensors)
+        self.tracing = False  # whether to put each point in `out.traces`
+        self.bank, self.placements = by_name(self.bank, TRACK), by_name(self.placements, _PLACEMENT)
+        self._with_river = {index for index, track in enumerate(self.tracks) if track.detectors}
+        self.modes: dict[int, dict[str, int]] = {sensor: {} for sensor in range(len(sensors.names))}
+        for index, track in enumerate(self.tracks):
+            self.modes[track.sensor][track.mode] = index
+
+    def current(self, sensor: int) -> int:
+        return int(self.placements["track"][sensor])
+
+    def configure(self, sensor: int, situation: Situation, out: Output) -> None:
+        if situation.declared and sensor not in self._sensors.retired:
+            self._follow_settings(sensor, situation, out)
+        running = situation.charted and not (situation.stopped or situation.off)
+        self._place(sensor, situation.mode if running else None, situation.settled, situation.now, out)
+
+    def screen(self, admitted: Batch, out: Output) -> Screened:
+        """Validation, by the track that each reading is on."""
+        tracks, stages = self._locate(admitted)
+        judged = (stages == _WATCHING) & ~np.isnan(admitted.value)
+        passed, tracks, faults = self.validation.screen(admitted[judged], tracks[judged], self.bank)
+        out.signals += faults
+        return Screened(admitted, passed, tracks, admitted[~judged & ~np.isnan(admitted.value)])
+
+    def step(self, readings: Screened, out: Output) -> None:
+        if len(readings.unjudged):
+            tracks, stages = self._locate(readings.unjudged)
+            if (learning := stages == _LEARNING).any():
+                self._hold(readings.unjudged[learning], tracks[learning], out)
+        self._chart(readings.passed, readings.tracks, out)
+
+    def take(self, happening: Input | Renewed, out: Output) -> None:
+        match happening:
+            case NewLimits():
+                self._set_limits(happening, out)
+            case FitFailed():
+                self._fail(happening, out)
+            case Action(action="relearn"):
+                if self._sensors.topics[sensor := self._sensors.find(happening.target)]:
+                    self._forget(sensor, every_mode=False)
+            case FinishBaselines():
+                for index, track in enumerate(self.tracks):
+                    if not track.limits:
+                        self._close(index, out, early=True)
+            case NewRecording():
+                self.bank = np.zeros_like(self.bank)
+                for index, track in enumerate(self.tracks):
+                    track.alarms, track.detectors = 0, []
+                    self.validation.reset(index)
+                    self._install(index)
+
+    def start_from(self, sensor: int, baseline: Batch | None, out: Output) -> None:
+        """Take these readings as the whole baseline of a track that has none. With None, learn anew."""
+        index, settings = self.current(sensor), self._sensors.settings(sensor)
+        if baseline is None:
+            self._forget(sensor, every_mode=True)
+        elif index != PAUSED and not (track := self.tracks[index]).limits and settings.centre is None:
+            track.held, track.baseline_end = bytearray(as_held(baseline).tobytes()), 0
+            self._close(index, out, early=True)
+
+    def jobs(self) -> Iterator[FitLimits]:
+        return (job for index in range(len(self.tracks)) for job in self._jobs(index))
+
+    def conditions(self, sensor: int) -> dict[Kind, Finding]:
+        if (index := self.current(sensor)) == PAUSED:
+            return {}
+        row, found = self.bank[index], dict[Kind, Finding]()
+        if row["announced"]:
+            seen: list[Any] = [*row[["announced", "direction", "shift", "start"]].tolist(), None]
+            found["out-of-control"] = chart_finding(self._sensors.settings(sensor).unit, *seen)
+        if fault := self.validation.fault(index):
+            found["sensor-fault"] = fault
+        return found
+
+    def watched(self) -> tuple[Integers, Integers]:
+        placements = self.placements[: len(self.modes)]
+        placed = placements["track"] != PAUSED
+        return np.flatnonzero(placed), np.flatnonzero(placed & (placements["stage"] == _LEARNING))
+
+    def describe(self, sensor: int) -> dict[str, Any]:
+        if (index := self.current(sensor)) == PAUSED:
+            return {}
+        track, row, last = self.tracks[index], self.bank[index], self.validation.last[index]
+        settings = self._sensors.settings(sensor)
+        return {
+            "status": "watching" if track.limits else "learning",
+            "monitored": int(row["monitored"] + last["withheld"]),
+            "in_alarm": int(row["in_alarm"] + last["in_fault"]),
+            "alarms": track.alarms,
+            "held": track.held_count,
+            "needed": readings_needed(settings),
+            "problem": track.problem or None,
+            "version": track.version,
+            "limits": summarise_limits(track.limits, settings) if track.limits else None,
+            "confidence": float(last["confidence"]) if last["on"] else None,
+            "doubt": REASONS[last["reason"]] or None,
+            "withheld": int(last["withheld"]),
+        }
+
+    def figures(self, sensors: Integers) -> dict[str, Floats]:
+        placements = self.placements[sensors]
+        charted = (placements["track"] != PAUSED) & (placements["stage"] != _LEARNING)
+        tracks = placements["track"][charted]
+        found = present_figures(self.bank[tracks]) | {
+            "confidence": self.validation.last["confidence"][tracks]
+        }
+        columns = np.full((len(found), len(sensors)), math.nan)
+        columns[:, charted] = list(found.values())
+        return dict(zip(found, columns, strict=True))
+
+    def _follow_settings(self, sensor: int, situation: Situation, out: Output) -> None:
+        """Its limits stay in force until any new ones are ready."""
+        before, settings = situation.before, situation.settings
+        if sensor not in self.modes:
+            self.modes[sensor] = {}
+            self.placements = with_room(self.placements, sensor + 1)
+            self.placements[sensor] = (PAUSED, 0, _LEARNING)
+        if before.counter != settings.counter or (before.centre is not None and settings.centre is None):
+            why = "Under the new settings, there is no baseline to go by."
+            out.events.append(Notice(situation.now, "relearn", self._sensors.names[sensor], why, "linewatch"))
+            self._forget(sensor, every_mode=True)
+        for index in self.modes[sensor].values():
+            if before.validation != settings.validation:
+                self.validation.reset(index)
+            self.tracks[index].problem = ""
+            self.tracks[index].close_baseline(settings)
+            self._install(index)
+            out.jobs += self._jobs(index)
+
+    def _place(self, sensor: int, mode: str | None, start: int, now: int, out: Output) -> None:
+        """From `start` on, chart a sensor in this mode; None pauses it."""
+        modes, left = self.modes[sensor], self.current(sensor)
+        if mode is not None and mode not in modes:
+            if len(modes) < MOST_MODES:
+                modes[mode] = len(self.tracks)
+                self.tracks.append(Track(sensor, mode))
+                self.bank = with_room(self.bank, len(self.tracks))
+                self.validation.reset(modes[mode])
+            else:
+                text = f"Not charted in mode {mode}: a sensor has at most {MOST_MODES} modes."
+                out.events.append(Notice(now, "problem", self._sensors.names[sensor], text))
+        index = PAUSED if mode is None else modes.get(mode, PAUSED)
+        if index == left:
+            return
+        self.placements[sensor] = (index, start, _LEARNING)
+        if index != PAUSED:
+            self._install(index)
+        if left != PAUSED:
+            self._interrupt(left, int(self._sensors.gates["last_time"][sensor]))
+
+    def _locate(self, batch: Batch) -> tuple[Integers, Records]:
+        tracks, stages = np.empty(len(batch), np.int64), np.empty(len(batch), np.int8)
+        _look_up(self.placements, batch.sensor, batch.arrival, tracks, stages)
+        return tracks, stages
+
+    def _close(self, index: int, out: Output, *, early: bool = False) -> None:
+        track = self.tracks[index]
+        if track.close_baseline(self._sensors.settings(track.sensor), early=early):
+            out.jobs += self._jobs(index)
+
+    def _set_limits(self, new: NewLimits, out: Output) -> None:
+        """Put limits in force. A track's first ones chart the readings that came while they were made."""
+        sensor = self._sensors.find(new.sensor)
+        index = self.modes[sensor].get(new.mode)
+        if index is None or (track := self.tracks[index]).epoch != new.epoch:
+            return
+        sample = track.sample() if track.baseline_end else new.sample
+        held, baseline_end = track.readings(), track.baseline_end
+        track.learn(new.limits, new.profile)
+        track.version, track.held, track.baseline_end, track.problem = track.version + 1, bytearray(), 0, ""
+        made = new.now, new.by, new.why, new.reference, new.limits
+        version = LimitVersion(new.sensor, new.mode, track.version, new.epoch, *made)
+        out.changed.append(sensor)
+        out.versions.append((version, sample))
+        text = f"Version {track.version}{f' for mode {new.mode}' if new.mode else ''}: {new.why}"
+        out.events.append(Notice(new.now, "limits", new.sensor, text, new.by))
+        self._install(index)
+        out.jobs += self._jobs(index)
+        self._catch_up(index, held, baseline_end if new.limits.plan.centre is None else 0, out)
+        if index != self.current(sensor):  # what happened in a mode that is over must not end a present alarm
+            out.signals = [signal for signal in out.signals if signal.kind not in self.conditions(sensor)]
+
+    def _fail(self, failed: FitFailed, out: Output) -> None:
+        """A track with limits keeps them. One without tries again on the readings that follow."""
+        sensor = self._sensors.find(failed.sensor)
+        index = self.modes[sensor][failed.mode]
+        if (track := self.tracks[index]).epoch != failed.epoch:
+            return
+        if track.problem != failed.problem:
+            out.events.append(Notice(failed.now, "problem", failed.sensor, failed.problem))
+        track.problem = failed.problem
+        del track.held[: track.baseline_end * HELD.itemsize]
+        track.baseline_end = 0
+        self._close(index, out)
+
+    def _forget(self, sensor: int, *, every_mode: bool) -> None:
+        """Learn again: in the present mode or, while paused, in all."""
+        modes = self.modes[sensor].values()
+        for index in modes if every_mode or self.current(sensor) == PAUSED else [self.current(sensor)]:
+            old = self.tracks[index]
+            self.tracks[index] = Track(sensor, old.mode, old.epoch + 1, old.version)
+            self.bank[index] = np.zeros((), TRACK)
+            self.validation.reset(index)
+            self._install(index)
+
+    def _jobs(self, index: int) -> Iterator[FitLimits]:
+        track = self.tracks[index]
+        name, settings = self._sensors.names[track.sensor], self._sensors.settings(track.sensor)
+        plan, checks = plan_for(settings), checks_for(settings)
+        if track.baseline_end:
+            why = (
+                "Learned from the baseline."
+                if plan.centre is None
+                else "Made from the given centre and sigma."
+            )
+            yield FitLimits(name, track.mode, track.epoch, plan, checks, track.sample(), why)
+        elif track.limits and track.limits.plan != plan and not track.problem:
+            yield FitLimits(name, track.mode, track.epoch, plan, checks, None, "The settings changed.")
+
+    def _install(self, index: int) -> None:
+        track, row = self.tracks[index], self.bank[index]
+        settings, stage = self._sensors.settings(track.sensor), _LEARNING
+        if track.limits:
+            track.limits.install(row)
+            derived = not self._sensors.topics[track.sensor]
+            self.validation.install(index, track.profile, checks_for(settings), derived=derived)
+            row["rule_set"] = RULE_SETS[settings.rules]
+            row["on_delay"], row["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
+            if tuple(detector.name for detector in track.detectors) != settings.detectors:
+                track.detectors = [RiverDetector(name) for name in settings.detectors]
+            self._with_river |= {index} if track.detectors else set()
+            stage = _WATCHING
+        if self.current(track.sensor) == index:
+            self.placements["stage"][track.sensor] = stage
+
+    def _interrupt(self, index: int, time: int) -> None:
+        track, gap = self.tracks[index], np.array([(time, math.nan, -1)], HELD)
+        if track.limits:
+            self._break(index, held_batch(gap, track.sensor), Output())
+        elif track.held:
+            track.held += gap.tobytes()
+
+    def _break(self, index: int, gap: Batch, out: Output) -> None:
+        """The charts and the validation start again, as after a change of mode."""
+        counts = self.validation.last[["withheld", "in_fault"]][index].copy()
+        self.validation.reset(index)
+        self.validation.last[["withheld", "in_fault"]][index] = counts
+        self._install(index)
+        self._chart(gap, np.full(1, index), out)
+        out.signals.append(gap.signal(0, "sensor-fault", None))
+
+    def _hold(self, batch: Batch, tracks: Integers, out: Output) -> None:
+        order, flagged = stable_order(tracks), np.isinf(batch.value).any()
+        held, start = memoryview(as_held(batch)[order].tobytes()), 0
+        indices, counts = np.unique(tracks, return_counts=True)
+        for index, end in zip(indices.tolist(), (counts.cumsum() * HELD.itemsize).tolist(), strict=True):
+            track = self.tracks[index]
+            track.held += held[start:end]
+            start = end
+            closed = track.close_baseline(self._sensors.settings(track.sensor))
+            if flagged:
+                track.drop_flagged()
+            if closed:
+                out.jobs += self._jobs(index)
+
+    def _catch_up(self, index: int, held: Records, baseline: int, out: Output) -> None:
+        """Chart held readings. The first `baseline` of them only give the model its recent past."""
+        if not len(held):
+            return
+        row, track, past = self.bank[index], self.tracks[index], Output()
+        readings = held_batch(held, track.sensor)
+        restart(row)
+        self._chart(readings[:baseline], np.full(baseline, index), past)
+        for points in past.traces:
+            points["baseline"] = 1.0
+            out.traces.append(points)
+        restart(row)
+        row["monitored"] = row["in_alarm"] = track.alarms = 0
+        gaps = baseline + np.flatnonzero(np.isnan(held["value"][baseline:]))
+        for start, end in pairwise([baseline - 1, *gaps.tolist(), len(held)]):
+            if start >= baseline:
+                self._break(index, readings[start : start + 1], out)
+            part = readings[start + 1 : end]
+            passed, tracks, faults = self.validation.screen(part, np.full(len(part), index), self.bank)
+            out.signals += faults
+            self._chart(passed, tracks, out)
+
+    def _chart(self, batch: Batch, tracks: Integers, out: Output) -> None:
+        outside, changes = np.zeros(len(batch), np.int64), np.empty(len(batch), CHANGE)
+        trace = np.full(len(batch) if self.tracing else 0, math.nan, TRACE)
+        if self._with_river:
+            self._ask_river(batch, tracks, outside)
+        count = step_bank(self.bank, tracks, batch.time, batch.value, outside, changes, trace)
+        if self.tracing:
+            out.traces.append(traced(batch, self.bank, tracks, trace))
+        for place, change, seen_by, direction, start, shift in changes[:count].tolist():
+            track, finding = self.tracks[tracks[place]], None
+            track.alarms += change == BEGAN
+            if change != ENDED:
+                unit = self._sensors.settings(track.sensor).unit
+                finding = chart_finding(unit, seen_by, direction, shift, start, float(batch.value[place]))
+            out.signals.append(batch.signal(place, "out-of-control", finding))
+
+    def _ask_river(self, batch: Batch, tracks: Integers, answers: Integers) -> None:
+        for place in np.flatnonzero(
+            np.isin(tracks, list(self._with_river)) & np.isfinite(batch.value)
+        ).tolist():
+            track = self.tracks[tracks[place]]
+            if track.limits:
+                baseline = track.limits.baseline
+                score = float((batch.value[place] - baseline.centre) / (baseline.sigma or 1.0))
+                answers[place] = sum(detector.update(score) for detector in track.detectors)
+
+
+@kernel
+def _look_up(
+    placements: Records, sensors: Records, arrivals: Integers, tracks: Integers, stages: Records
+) -> None:
+    for i in range(len(sensors)):
+        placed = placements[sensors[i]]
+        charted = placed["track"] != PAUSED and (not placed["from"] or arrivals[i] >= placed["from"])
+        tracks[i], stages[i] = placed["track"], placed["stage"] if charted else PAUSED

@@ -1,0 +1,82 @@
+"""One sensor's part: its points, and whether its forecast is an alarm."""
+
+import msgspec
+import numpy as np
+
+from detectors.degradation import Fan, Forecast, Prior, WearModel
+from monitor.durations import SECOND
+from monitor.engine._batch import Batch
+from monitor.settings import WearSettings
+
+POINT = np.dtype([("clock", "<f8"), ("value", "<f8"), ("time", "<i8"), ("row", "<i8")])
+POINTS_A_LEAD_TIME = 50
+_HOUR = 3600 * SECOND
+# A line through a few points may hit the limit by chance, so an alarm needs a history and a second look.
+_LEAST_HISTORY = 0.2  # lead times
+_LIKELY, _UNLIKELY = 0.5, 0.1
+_TO_RAISE, _TO_CLEAR = 2, 5
+
+
+class Part(msgspec.Struct):
+    """One sensor's part since it was new. Clocks are in hours or cycles."""
+
+    clock_kind: str
+    epoch: int = 0
+    ticks: int = 0  # the clock, in nanoseconds or cycles
+    last_time: int | None = None
+    origin: float = 0.0
+    closed: int | None = None  # the ticks at the last point
+    total: tuple[float, float, int] = (0.0, 0.0, 0)  # for the next point: of clocks, of values, and a count
+    points: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, POINT))
+    assessed: int = 0  # so many of the points
+    asked: int = 0  # and so many are with a job
+    since_fit: int = 0
+    runs: list[np.ndarray] = msgspec.field(default_factory=list)  # the fleet's, until they have made a prior
+    prior: Prior | None = None
+    model: WearModel | None = None
+    forecast: Forecast | None = None
+    fan: Fan | None = None
+    streak: int = 0
+    alarmed: bool = False
+
+    @property
+    def unit(self) -> int:
+        return 1 if self.clock_kind == "cycles" else _HOUR
+
+    def add(self, settings: WearSettings, batch: Batch) -> None:
+        steps = np.maximum(
+            np.diff(batch.time, prepend=batch.time[0] if self.last_time is None else self.last_time), 0
+        )
+        ticks = self.ticks + np.cumsum(np.ones_like(steps) if self.clock_kind == "cycles" else steps)
+        self.ticks, self.last_time = int(ticks[-1]), int(batch.time[-1])
+        width = max(1, int(settings.on_clock(settings.lead_time) * self.unit / POINTS_A_LEAD_TIME))
+        start, points = 0, []
+        while start < len(ticks):
+            last = start if self.closed is None else int(np.searchsorted(ticks, self.closed + width))
+            clocks, values = ticks[start : last + 1] / self.unit, batch.value[start : last + 1]
+            sums = (
+                float(np.cumsum(np.r_[total, some])[-1])
+                for total, some in zip(self.total, (clocks, values), strict=False)
+            )
+            self.total = (next(sums), next(sums), self.total[2] + len(values))
+            if last < len(ticks):
+                clock, value, count = self.total
+                points.append(
+                    (max(clock / count, self.origin), value / count, batch.time[last], batch.row[last])
+                )
+                self.total, self.closed = (0.0, 0.0, 0), int(ticks[last])
+            start = last + 1
+        if points:
+            self.points = np.concatenate([self.points, np.array(points, POINT)])
+
+    def judge(self, settings: WearSettings, age: float) -> bool:
+        """Says whether the alarm began or ended."""
+        assert self.forecast is not None
+        chance = self.forecast.probability or 0.0
+        seasoned = self.prior or age >= _LEAST_HISTORY * settings.on_clock(settings.lead_time)
+        turning = chance < _UNLIKELY if self.alarmed else chance >= _LIKELY and (seasoned or chance == 1)
+        self.streak = self.streak + 1 if turning else 0
+        if self.streak < (_TO_CLEAR if self.alarmed else 1 if chance > 0.95 else _TO_RAISE):
+            return False
+        self.alarmed, self.streak = not self.alarmed, 0
+        return True
