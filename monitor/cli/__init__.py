@@ -24,7 +24,7 @@ from monitor.cli import (
     replay,
     run,
 )
-from monitor.cli.terminal import printable
+from monitor.cli.terminal import say
 from monitor.errors import InputError, SinkError
 
 __all__ = ["main"]
@@ -52,7 +52,7 @@ app.add_typer(cluster.app, name="cluster")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"linewatch {version('linewatch')}")
+        say(f"linewatch {version('linewatch')}")
         raise typer.Exit
 
 
@@ -73,5 +73,5 @@ def main() -> None:
         app(prog_name="linewatch")
     except (InputError, SinkError, sqlite3.DatabaseError, OSError) as error:
         cause = f"The data folder: {error}." if isinstance(error, sqlite3.DatabaseError) else str(error)
-        print(*map(printable, cause.split("\n")), sep="\n", file=sys.stderr)
+        say(*cause.split("\n"), err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

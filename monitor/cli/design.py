@@ -1,6 +1,5 @@
 """`linewatch delay` and `linewatch design`: how soon a chart sees a change, and which is soonest."""
 
-import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from monitor.cli.terminal import Json, print_json, print_table, save_plot, say
 from monitor.durations import format_duration, parse_duration
 from monitor.errors import InputError
 
@@ -35,7 +35,6 @@ _Interval = Annotated[
     typer.Option(metavar="DURATION", help="Time between readings, e.g. 1s. Adds times to the results."),
 ]
 _Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw delay against drift.")]
-_Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def delay(
@@ -53,7 +52,7 @@ def delay(
     start: _Start = "steady",
     interval: _Interval = None,
     plot: _Plot = None,
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Show how often a chart raises a false alarm, and how soon it sees a drift or a step."""
     from detectors.design import arl0, run_length
@@ -71,9 +70,9 @@ def delay(
 
     if as_json:
         change = {"drift": drift, "cap": None if reach == math.inf else cap, "shift": shift, "start": origin}
-        _print_json(result.as_json(seconds) | change)
+        print_json(result.as_json(seconds) | change)
     else:
-        _print_table([result], _describe_change(drift, shift, reach), origin, seconds)
+        _print_results([result], _describe_change(drift, shift, reach), origin, seconds)
 
 
 def design(
@@ -89,7 +88,7 @@ def design(
     start: _Start = "steady",
     interval: _Interval = None,
     plot: _Plot = None,
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Find the chart that sees a drift soonest within a false-alarm budget."""
     from detectors.design import design_chart
@@ -108,9 +107,9 @@ def design(
     if as_json:
         goal = {"false_alarm_every": budget, "drift": drift, "start": origin}
         candidates = [result.as_json(seconds) for result in results]
-        _print_json(candidates[0] | goal | {"candidates": candidates})
+        print_json(candidates[0] | goal | {"candidates": candidates})
     else:
-        _print_table(results, _describe_change(drift, 0.0, math.inf), origin, seconds)
+        _print_results(results, _describe_change(drift, 0.0, math.inf), origin, seconds)
 
 
 @dataclass(frozen=True)
@@ -239,9 +238,8 @@ def _draw(
 ) -> None:
     from monitor.cli.design_plot import plot_delays
 
-    plot_delays(
-        path, {each.label: each.chart for each in results}, drift=drift, shift=shift, cap=cap, start=start
-    )
+    charts = {each.label: each.chart for each in results}
+    save_plot(plot_delays(charts, drift=drift, shift=shift, cap=cap, start=start), path, dpi=150)
 
 
 def _describe_change(drift: float, shift: float, cap: float) -> str:
@@ -253,34 +251,24 @@ def _describe_change(drift: float, shift: float, cap: float) -> str:
     return " and ".join(changes) or "no change"
 
 
-def _print_json(fields: dict[str, object]) -> None:
-    typer.echo(json.dumps(fields, allow_nan=False))
-
-
-def _print_table(results: list[_Result], change: str, start: str, seconds: float | None) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    def readings(count: float) -> str:
+def _print_results(results: list[_Result], change: str, start: str, seconds: float | None) -> None:
+    def readings(count: float) -> list[str]:
         number = f"{count:,.0f}" if count >= 1000 else f"{count:.4g}"
-        return f"{number}\n{format_duration(count * seconds)}" if seconds else number
+        return [number, format_duration(count * seconds)] if seconds else [number]
 
-    table = Table("", box=box.SIMPLE_HEAD)
-    for place, result in enumerate(results):
-        is_best = place == 0 and len(results) > 1
-        table.add_column(_NAMES[result.kind] + " (best)" * is_best, justify="right", style="bold" * is_best)
+    rows: list[tuple[object, ...]] = []
     for name, title in _PARAMETERS.items():
         values = [result.parameter(name) for result in results]
         if any(value is not None for value in values):
-            table.add_row(title, *("" if value is None else f"{value:.5g}" for value in values))
-    table.add_row("False alarm every (ARL0)", *(readings(result.arl0) for result in results))
-    table.add_row("Mean delay (ADEL)", *(readings(result.delay.mean) for result in results))
-    table.add_row("Median delay", *(readings(result.delay.median) for result in results))
-    table.add_row("95 % seen within", *(readings(result.delay.quantile(0.95)) for result in results))
-    table.add_row("Shift at detection, σ", *(f"{result.delay.shift_at_detection:.3g}" for result in results))
-
+            rows.append((title, *("" if value is None else f"{value:.5g}" for value in values)))
+    rows += [
+        ("False alarm every (ARL0)", *(readings(result.arl0) for result in results)),
+        ("Mean delay (ADEL)", *(readings(result.delay.mean) for result in results)),
+        ("Median delay", *(readings(result.delay.median) for result in results)),
+        ("95 % seen within", *(readings(result.delay.quantile(0.95)) for result in results)),
+        ("Shift at detection, σ", *(f"{result.delay.shift_at_detection:.3g}" for result in results)),
+    ]
+    best, *others = (f">{_NAMES[result.kind]}" for result in results)
     sides = "One" if results[0].chart.sides == 1 else "Two"
-    console = Console(highlight=False)
-    console.print(f"Readings to a signal after {change}. {sides}-sided, {start} state.")
-    console.print(table)
+    say(f"Readings to a signal after {change}. {sides}-sided, {start} state.", "")
+    print_table(["", best + " (best)" * bool(others), *others], rows)

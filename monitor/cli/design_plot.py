@@ -1,33 +1,27 @@
 """The picture of delay against drift."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from detectors.design import Chart, run_length
-from monitor.errors import InputError
 
 __all__ = ["plot_delays"]
 
-_FORMATS = (".png", ".svg", ".pdf")
 _DASHES = ("-", "--", "-.")  # designed charts often all but coincide
 
 
 def plot_delays(
-    path: Path,
     charts: Mapping[str, Chart],
     *,
     drift: float,
     shift: float,
     cap: float,
     start: Literal["zero", "steady"],
-) -> None:
+) -> Figure:
     """Draw each chart's ADEL for drifts from a thirtieth of `drift` to thirty times it."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f'--plot: "{path}" must end in {", ".join(_FORMATS[:-1])} or {_FORMATS[-1]}.')
     sizes = (abs(drift) or 0.05) * np.geomspace(1 / 30, 30, 25)
     sign = -1 if drift < 0 else 1
 
@@ -45,7 +39,4 @@ def plot_delays(
         axis.set_major_formatter("{x:g}")
     axes.grid(which="both", color="0.92")
     axes.legend()
-    try:
-        figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise InputError(f'--plot: cannot write "{path}": {error.strerror}.') from error
+    return figure

@@ -1,12 +1,12 @@
 """`linewatch discover`: what a broker carries, and the settings to watch it."""
 
-import json
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.cli.terminal import Json, print_json, print_table, progress_bar, say
 from monitor.durations import format_duration
 from monitor.errors import InputError
 
@@ -41,7 +41,7 @@ def discover(
     ca_file: Annotated[Path | None, _access("FILE", "The authority that signed its certificate.")] = None,
     cert_file: Annotated[Path | None, _access("FILE", "A client certificate.")] = None,
     key_file: Annotated[Path | None, _access("FILE", "That certificate's key.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Listen to a broker, show its sensors, and write settings that watch them. Nothing is published."""
     from monitor.ingest.discovery import propose
@@ -60,7 +60,7 @@ def discover(
     survey = _listen(settings.mqtt, settings.subscriptions, seconds)
     proposal = propose(survey, settings.mqtt, filters, password_env)
     if as_json:
-        typer.echo(json.dumps(_as_json(survey), allow_nan=False))
+        print_json(_as_json(survey))
     else:
         _print(survey)
     if proposal is None:
@@ -73,7 +73,7 @@ def discover(
             file.write(proposal)
     except OSError as error:
         raise InputError(f"{output} cannot be written: {error.strerror}.") from None
-    typer.echo(f"Wrote {output}. Look it over, then: linewatch run {output}", err=as_json)
+    say(f"Wrote {output}. Look it over, then: linewatch run {output}", err=as_json)
 
 
 def _checked(mqtt: dict[str, object], filters: list[str]) -> "Settings":
@@ -90,21 +90,17 @@ def _checked(mqtt: dict[str, object], filters: list[str]) -> "Settings":
 
 
 def _listen(mqtt: "MqttSettings", filters: list[str], seconds: float) -> "Survey":
-    from rich.console import Console
-    from rich.progress import Progress
-
     from monitor.ingest.broker import BrokerError
     from monitor.ingest.discovery import listen
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Listening", total=seconds)
-
-        def report(survey: "Survey") -> None:
-            progress.update(task, completed=survey.seconds, description=f"{len(survey.sensors):,} sensors")
-
+    with progress_bar("Listening") as show:
         try:
-            return listen(mqtt, filters, seconds, report)
+            return listen(
+                mqtt,
+                filters,
+                seconds,
+                lambda now: show(now.seconds / seconds, f"{len(now.sensors):,} sensors"),
+            )
         except BrokerError as error:
             raise InputError(str(error)) from None
 
@@ -150,28 +146,18 @@ def _pace(readings: int, per_second: float) -> str:
 
 
 def _print(survey: "Survey") -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Column, Table
-
-    from monitor.ingest.discovery import shown
-
-    console = Console(highlight=False, markup=False, emoji=False)
-    console.print(
+    say(
         f"Heard in {format_duration(survey.seconds)}: messages {survey.messages:,}, "
         f"topics {len(survey.topics):,}, sensors {len(survey.sensors):,}."
     )
-    figures = (Column(title, justify="right", no_wrap=True) for title in ("Rate", "Last value"))
-    table = Table(
-        Column("Sensor", overflow="fold"), Column("Format", no_wrap=True), *figures, box=box.SIMPLE_HEAD
-    )
+    rows = []
     for name, sensor in sorted(survey.sensors.items())[:_SENSORS_SHOWN]:
         last = "missing" if math.isnan(sensor.last) else f"{sensor.last:.6g}"
-        table.add_row(shown(name), sensor.topic.format, _pace(sensor.readings, survey.rate(sensor)), last)
-    if survey.sensors:
-        console.print(table)
+        rows.append([name, sensor.topic.format, _pace(sensor.readings, survey.rate(sensor)), last])
+    if rows:
+        say()
+        print_table(["Sensor", "Format", ">Rate", ">Last value"], rows)
     remarks = [f"{name}: {text}" for name, topic in sorted(survey.topics.items()) if (text := _remark(topic))]
-    for line in (*remarks[:_NOTES_SHOWN], *survey.warnings):
-        console.print(shown(line), soft_wrap=True)
+    say("", *remarks[:_NOTES_SHOWN], *survey.warnings)
     if len(survey.sensors) > _SENSORS_SHOWN or len(remarks) > _NOTES_SHOWN:
-        console.print("There is more than is shown here. --json lists it all.")
+        say("There is more than is shown here. --json lists it all.")

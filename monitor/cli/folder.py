@@ -7,8 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import typer
-
+from monitor.cli.terminal import say
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -65,7 +64,7 @@ def submit(folder: "DataFolder", inputs: Sequence["Input"]) -> None:
     from monitor.service import deliver
 
     if inputs and not deliver(folder, inputs):
-        typer.echo("The service has not taken this up yet. It is stored, and waits for it.", err=True)
+        say("The service has not taken this up yet. It is stored, and waits for it.", err=True)
 
 
 def user() -> str:

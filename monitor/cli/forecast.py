@@ -1,6 +1,5 @@
 """`linewatch forecast`: when each part will reach its limit, and how sure that is."""
 
-import json
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -9,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from monitor.cli.file_options import DateOrder, DecimalMark, Encoding, Sheet, Timezone, file_options
+from monitor.cli.terminal import Json, print_json, print_table, save_plot, say
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.cli.forecast_runs import Runs
+    from monitor.forecast import Report, Runs
 
 __all__ = ["forecast"]
 
@@ -62,13 +62,11 @@ def forecast(
     decimal: DecimalMark = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Forecast the remaining life of wearing parts, in the time column's unit, or in days for dates."""
     from detectors.degradation import Limit
-    from monitor.cli import forecast_report
-    from monitor.cli.forecast_runs import Layout, read_runs
-    from monitor.cli.forecast_units import Question, forecast_units
+    from monitor.forecast import Layout, Question, fit_surface, forecast_units, read_runs, report_record
 
     options = file_options(
         columns=value,
@@ -101,26 +99,44 @@ def forecast(
     limit = None if threshold is None else Limit(threshold, direction=side)
     first, rest = (_one_clock(runs), earlier and _one_clock(earlier)) if operating else (runs, earlier)
     report = forecast_units(first, rest, Question(limit, horizon, shape, period, counts))
-    surface = None
-    if operating:
-        from monitor.cli.forecast_surface import fit_surface
-
-        surface = fit_surface(runs, earlier, report.limit.value if report.limit else None)
+    surface = fit_surface(runs, earlier, report.limit.value if report.limit else None) if operating else None
     if plot:
-        from monitor.cli.forecast_plot import plot_fans, plot_surface
+        from matplotlib import rc_context
 
-        if surface:
-            plot_surface(plot, surface)
-        else:
-            plot_fans(plot, report)
+        from monitor.forecast.plots import STYLE, plot_fans, plot_surface
+
+        with rc_context(STYLE):
+            save_plot(plot_surface(surface) if surface else plot_fans(report), plot)
 
     if as_json:
-        fields = forecast_report.as_json(report) | ({"surface": surface.as_json()} if surface else {})
-        typer.echo(json.dumps(fields, allow_nan=False))
+        print_json(report_record(report) | ({"surface": surface.as_json()} if surface else {}))
     else:
-        forecast_report.print_report(
-            replace(report, notes=report.notes + (surface.lines() if surface else []))
-        )
+        _print_report(replace(report, notes=report.notes + (surface.lines() if surface else [])))
+
+
+def _print_report(report: "Report") -> None:
+    from monitor.forecast import due_date, format_figure, remarks
+
+    rows = []
+    for unit in report.units:
+        result, life = unit.forecast, unit.forecast.remaining
+        cells = [format_figure(result.level, 5), format_figure(result.slope), "", ""]
+        if life:
+            end = f"to {format_figure(life.high)}" if life.high < math.inf else "or more"
+            cells[2:] = format_figure(life.median), f"{format_figure(life.low)} {end}"
+        if report.dated:
+            cells.append((due_date(unit.model.clock + life.median) or "")[:10] if life else "")
+        if report.horizon is not None:
+            cells.append("" if result.probability is None else f"{100 * result.probability:.0f} %")
+        rows.append([unit.name, *cells, result.verdict])
+    title = f"Forecast of {report.value_name}, with time in {report.clock_name}."
+    if limit := report.limit:
+        spread = f" ± {limit.spread:.2g}" * bool(limit.spread)
+        title += f" The limit is {format_figure(limit.value, 5)}{spread}."
+    asked = [">Due"] * report.dated + [f">Within {format_figure(report.horizon, 6)}"] * bool(report.horizon)
+    say(title, "")
+    print_table(["Unit", ">Level", ">Slope", ">Left", ">90 % interval", *asked, "Verdict"], rows)
+    say("", *remarks(report))
 
 
 def _one_clock(file: "Runs") -> "Runs":

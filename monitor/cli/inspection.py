@@ -1,6 +1,5 @@
 """`linewatch inspection`: when to measure next, and what that saves over a fixed interval."""
 
-import json
 import re
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -9,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from monitor.cli.file_options import DecimalMark, Encoding, Sheet, file_options
+from monitor.cli.terminal import Json, print_json, save_plot
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
     from detectors.inspection import Belief, Process
-    from monitor.cli.forecast_runs import Runs
+    from monitor.forecast import Runs
 
 __all__ = ["inspection"]
 
@@ -60,12 +60,12 @@ def inspection(
     decimal: DecimalMark = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Plan inspections that come sooner as a fault grows likely, beside the best fixed interval."""
     from detectors.inspection import Costs, Policy, Process, RiskRule, solve
     from monitor.cli import inspection_report
-    from monitor.cli.forecast_runs import Layout, read_runs
+    from monitor.forecast import Layout, read_runs
 
     if not shift and not drift:
         raise InputError("Say what a fault does: give --shift or --drift in σ, e.g. --shift 2.")
@@ -97,15 +97,11 @@ def inspection(
     if plot:
         from monitor.cli.inspection_plot import plot_plan
 
-        plot_plan(plot, process, plan)
+        save_plot(plot_plan(process, plan), plot)
 
     if as_json:
-        fields = {
-            "process": asdict(process),
-            **inspection_report.as_json(process, plan, belief),
-            "notes": notes,
-        }
-        typer.echo(json.dumps(fields, allow_nan=False))
+        fields = inspection_report.as_json(process, plan, belief)
+        print_json({"process": asdict(process), **fields, "notes": notes})
     else:
         inspection_report.print_plan(process, plan, belief, notes)
 

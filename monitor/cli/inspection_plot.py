@@ -1,20 +1,17 @@
 """The picture of a plan of inspections."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from scipy.special import expit
 
 from detectors.inspection import Policy, Process, RiskRule
-from monitor.cli.forecast_plot import save
 from monitor.cli.inspection_report import advice_at
 
 __all__ = ["plot_plan"]
 
 
-def plot_plan(path: Path, process: Process, plan: Policy | RiskRule) -> None:
+def plot_plan(process: Process, plan: Policy | RiskRule) -> Figure:
     """The wait after a clear result beside the fixed interval, and the wait at every age and probability."""
     ages, chances = np.linspace(0, process.age_at(4.0), 70), expit(np.linspace(-7, 5, 60))
     advice = [[advice_at(plan, age, chance) for age in ages.tolist()] for chance in (0, *chances.tolist())]
@@ -36,4 +33,4 @@ def plot_plan(path: Path, process: Process, plan: Policy | RiskRule) -> None:
     right.set_yticks([0.001, 0.01, 0.1, 0.5, 0.9, 0.99], ["0.1 %", "1 %", "10 %", "50 %", "90 %", "99 %"])
     right.set_title("In the grey, stop and look for the fault", loc="left")
     picture.colorbar(mesh, label="Time to the next inspection", format="{x:g}")
-    save(picture, path)
+    return picture

@@ -4,12 +4,10 @@ import math
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from detectors.inspection import Advice, Belief, Policy, Process, RiskRule
-from monitor.cli.forecast_report import figure, printable
+from monitor.cli.terminal import print_table, say
+from monitor.forecast import format_figure
 
 __all__ = ["advice_at", "as_json", "print_plan"]
 
@@ -62,7 +60,7 @@ def as_json(process: Process, plan: Policy | RiskRule, belief: Belief | None) ->
 
 
 def _words(advice: Advice) -> str:
-    return "stop" if advice.stop else f"{_samples(advice.samples)} after {figure(advice.interval)}"
+    return "stop" if advice.stop else f"{_samples(advice.samples)} after {format_figure(advice.interval)}"
 
 
 def _samples(count: int) -> str:
@@ -70,27 +68,25 @@ def _samples(count: int) -> str:
 
 
 def print_plan(process: Process, plan: Policy | RiskRule, belief: Belief | None, notes: list[str]) -> None:
-    table = Table(box=box.SIMPLE_HEAD)
-    for title in "Age", "If surely in control", f"If a fault is {100 * _DOUBT:.0f} % likely", "Stop from":
-        table.add_column(title, justify="right")
+    rows = []
     for row in _schedule(process, plan):
-        age = "any" if process.shape == 1 else figure(row.age)
-        table.add_row(age, _words(row.clear), _words(row.doubtful), f"{100 * row.stop_from:.3g} %")
+        age = "any" if process.shape == 1 else format_figure(row.age)
+        rows.append([age, _words(row.clear), _words(row.doubtful), f"{100 * row.stop_from:.3g} %"])
+    print_table(
+        [">Age", ">If surely in control", f">If a fault is {100 * _DOUBT:.0f} % likely", ">Stop from"], rows
+    )
 
     if isinstance(plan, Policy):
         fixed = plan.fixed
         lines = [
-            f"Best fixed scheme: {_samples(fixed.samples)} every {figure(fixed.interval)}, "
+            f"Best fixed scheme: {_samples(fixed.samples)} every {format_figure(fixed.interval)}, "
             f"with the limit at {fixed.limit:.2f} standard errors.",
-            f"Cost per unit of time: {figure(plan.cost)} adaptive, {figure(fixed.cost)} fixed.",
+            f"Cost per unit of time: {format_figure(plan.cost)} adaptive, {format_figure(fixed.cost)} fixed.",
             f"Adapting saves {100 * plan.saving:.1f} %." if plan.saving > 0.005 else "Keep the fixed scheme.",
         ]
     else:
         lines = [f"Each inspection comes when a fault would be {100 * plan.risk:g} % likely."]
     if belief:
-        now = f"At age {figure(belief.age, 6)}, a fault is {100 * belief.probability:.1f} % likely"
+        now = f"At age {format_figure(belief.age, 6)}, a fault is {100 * belief.probability:.1f} % likely"
         lines.append(f"{now}: {_words(plan.advise(belief))}.")
-    console = Console(highlight=False, markup=False, emoji=False)
-    console.print(table)
-    for line in (*lines, *notes):
-        console.print(printable(line))
+    say("", *lines, *notes)

@@ -1,36 +1,45 @@
-"""What commands share in talking to a terminal. Users' text is never markup, and never a control code."""
+"""The one way that commands put out results. Users' text is never markup, and never a control code."""
 
+import json
 import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 import typer
 
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The settings, a TOML file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")  # and what reorders a line
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def say(text: str = "") -> None:
-    typer.echo(printable(text))
+def say(*lines: str, err: bool = False) -> None:
+    """With `err`, beside the result and not in it."""
+    typer.echo("\n".join(map(printable, lines)), err=err)
 
 
 def print_json(record: object) -> None:
-    typer.echo(msgspec.json.encode(record))
+    """In ASCII, which no code page garbles. What is not finite is null."""
+    typer.echo(json.dumps(json.loads(msgspec.json.encode(record, enc_hook=lambda number: number.item()))))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A heading that starts with > stands over numbers."""
+    """A heading that starts with > stands over numbers. A cell that is a list takes a line for each item."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -42,19 +51,29 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
             heading.lstrip(">"), justify="right" if heading.startswith(">") else "left", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(Text(printable(str(cell))) for cell in row))
+        cells = (cell if isinstance(cell, list) else [str(cell)] for cell in row)
+        table.add_row(*(Text("\n".join(map(printable, lines))) for lines in cells))
     Console(highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
 
 
+def save_plot(picture: "Figure", path: Path, dpi: int = 130) -> None:
+    if path.suffix.lower() not in _PICTURES:
+        raise InputError(f'--plot: "{path}" must end in {", ".join(_PICTURES[:-1])} or {_PICTURES[-1]}.')
+    try:
+        picture.savefig(path, dpi=dpi)
+    except OSError as error:
+        raise InputError(f'--plot: cannot write "{path}": {error.strerror}.') from error
+
+
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes the share done. It draws only on a terminal."""
+def progress_bar(label: str) -> Iterator[Callable[..., None]]:
+    """Gives a function that takes the share done, and perhaps a new label. It draws only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task(label, total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+        yield lambda share, text=label: bar.update(task, completed=share, description=text)
 
 
 class _OneLine(logging.Formatter):

@@ -19,7 +19,6 @@ Count = Annotated[str | None, column("--count", "The column that says how many a
 Entry = Annotated[str | None, column("--entry", "The column of ages at which watching began.")]
 Confidence = Annotated[float, typer.Option(help="Of every interval.")]
 Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the results.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def words(listed: str | None) -> tuple[str, ...]:

@@ -7,7 +7,8 @@ import typer
 
 from monitor.cli.file_options import DecimalMark, Encoding, Sheet, file_options
 from monitor.cli.reliability import _flags as flags
-from monitor.cli.reliability._output import print_json, print_table, print_words, save_plot
+from monitor.cli.reliability._output import print_figures, print_findings, save_panels
+from monitor.cli.terminal import Json, print_json, say
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def growth(
     ] = None,
     confidence: flags.Confidence = 0.9,
     plot: flags.Plot = None,
-    as_json: flags.Json = False,
+    as_json: Json = False,
     time: flags.Age = None,
     between: Annotated[bool, flags.column("--between", "The times are those between failures.", "")] = False,
     unit: Annotated[str | None, flags.column("--unit", "The column that names each row's machine.")] = None,
@@ -60,11 +61,11 @@ def growth(
         from monitor.reliability.plots import demonstration_panel, growth_panels
 
         chart = [demonstration_panel(test, result.unit, result)] if test else []
-        save_plot(plot, [*growth_panels(result).values(), *chart])
+        save_panels(plot, [*growth_panels(result).values(), *chart])
     if as_json:
-        print_json(growth_record(result), repairs.notes)
+        print_json(growth_record(result) | {"notes": repairs.notes})
         return
-    print_words(result.findings, result.warnings, repairs.notes)
+    print_findings(result.findings, result.warnings, repairs.notes)
     _print_models(result)
     if test:
         _print_plans(test)
@@ -83,13 +84,11 @@ def _plan(
     if plot:
         from monitor.reliability.plots import demonstration_panel
 
-        save_plot(plot, [demonstration_panel(test, "")])
+        save_panels(plot, [demonstration_panel(test, "")])
     if as_json:
-        print_json({"demonstration": record(test)})
+        print_json({"demonstration": record(test), "notes": []})
     else:
-        print_words(
-            [f"To show an MTBF of {format_number(target)} with {format_percent(confidence)} confidence:"]
-        )
+        say(f"To show an MTBF of {format_number(target)} with {format_percent(confidence)} confidence:")
         _print_plans(test)
 
 
@@ -107,11 +106,11 @@ def _print_models(result: "GrowthAnalysis") -> None:
         ("Growth rate", None, duane and duane.growth_rate),
         ("Goodness of fit", crow.goodness_of_fit, None),
     ]
-    print_table((f"{format_percent(result.confidence)} intervals", "Crow-AMSAA", "Duane"), rows)
+    print_figures((f"{format_percent(result.confidence)} intervals", "Crow-AMSAA", "Duane"), rows)
 
 
 def _print_plans(test: "Demonstration") -> None:
-    print_table(
+    print_figures(
         ("Failures allowed", "Operating time needed", "True MTBF to pass 9 times in 10"),
         ((plan.failures, plan.operating_time, plan.mtbf_to_pass) for plan in test.plans),
     )

@@ -8,7 +8,8 @@ import typer
 
 from monitor.cli.file_options import DecimalMark, Encoding, Sheet, file_options
 from monitor.cli.reliability import _flags as flags
-from monitor.cli.reliability._output import print_json, print_table, print_words, save_plot
+from monitor.cli.reliability._output import print_figures, print_findings, save_panels
+from monitor.cli.terminal import Json, print_json
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def life(
     ] = None,
     confidence: flags.Confidence = 0.9,
     plot: flags.Plot = None,
-    as_json: flags.Json = False,
+    as_json: Json = False,
     time: flags.Age = None,
     event: flags.Event = None,
     failed: flags.Failed = None,
@@ -69,19 +70,19 @@ def life(
     if plot:
         from monitor.reliability.plots import life_panels
 
-        save_plot(plot, list(life_panels(result).values()))
+        save_panels(plot, list(life_panels(result).values()))
     if as_json:
-        print_json(life_record(result), lives.notes)
+        print_json(life_record(result) | {"notes": lives.notes})
     else:
-        print_words(result.findings, result.warnings, lives.notes)
+        print_findings(result.findings, result.warnings, lives.notes)
         _print_fits(result)
 
 
 def _print_fits(result: "LifeAnalysis") -> None:
     from monitor.reliability import format_percent
 
-    def listed(**parameters: "Estimate") -> str:
-        return "\n".join(f"{name} {value}" for name, value in parameters.items())
+    def listed(**parameters: "Estimate") -> list[str]:
+        return [f"{name} {value}" for name, value in parameters.items()]
 
     rows: list[tuple[object, ...]] = [
         (fit.title, listed(**fit.parameters, B10=fit.life(0.1)), f"{fit.aic:.1f}", f"{fit.bic:.1f}")
@@ -89,7 +90,7 @@ def _print_fits(result: "LifeAnalysis") -> None:
     ]
     for method, line in ("median ranks", result.median_ranks), ("hazard plot", result.hazard_plot):
         if line:
-            rows.append((f"Weibull by\n{method}", listed(shape=line.shape, scale=line.scale), None, None))
-    print_table(
+            rows.append((["Weibull by", method], listed(shape=line.shape, scale=line.scale), None, None))
+    print_figures(
         ("Distribution", f"Estimate ({format_percent(result.confidence)} interval)", "AIC", "BIC"), rows
     )

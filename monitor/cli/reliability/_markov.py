@@ -7,7 +7,8 @@ import typer
 
 from monitor.cli.file_options import DecimalMark, Encoding, Sheet, file_options
 from monitor.cli.reliability import _flags as flags
-from monitor.cli.reliability._output import print_json, print_table, print_words
+from monitor.cli.reliability._output import print_figures, print_findings
+from monitor.cli.terminal import Json, print_json, say
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def markov(
     phases: Annotated[
         int | None, typer.Option(help="Fit a phase-type distribution of up to so many phases.")
     ] = None,
-    as_json: flags.Json = False,
+    as_json: Json = False,
     time: flags.Age = None,
     event: flags.Event = None,
     failed: flags.Failed = None,
@@ -55,14 +56,14 @@ def markov(
     model = read_markov(file)
     result = analyse_markov(model, time=at)
     if as_json:
-        print_json(record(result) | {"unit": model.unit})
+        print_json(record(result) | {"unit": model.unit, "notes": []})
         return
-    print_words(result.findings, result.warnings)
+    print_findings(result.findings, result.warnings)
     columns = {"Long run": result.long_run}
     if result.at_time and result.until_time:
         columns |= {f"At {at:,g}": result.at_time, "Average until then": result.until_time}
     rows = ((state, *(column[state] for column in columns.values())) for state in result.long_run)
-    print_table(("State", *columns), rows)
+    print_figures(("State", *columns), rows)
 
 
 def _fit(lives: "LifeFile", phases: int, as_json: bool) -> None:
@@ -80,17 +81,15 @@ def _fit(lives: "LifeFile", phases: int, as_json: bool) -> None:
             "aic": fit.aic,
             "unit": lives.unit,
         }
-        print_json(record(found) | record(figures), lives.notes)
+        print_json(record(found) | record(figures) | {"notes": lives.notes})
         return
     summary = f"The mean life is {format_time(found.mean, lives.unit)}. The AIC is {fit.aic:.1f}."
-    print_words(f"# {' '.join(line.split())}" for line in (summary, *lives.notes))
+    say(*(f"# {' '.join(line.split())}" for line in (summary, *lives.notes)))
     start = ", ".join(
         f"{state} = {share:.9g}" for state, share in zip(chain.states, chain.start, strict=True) if share
     )
-    typer.echo(f'unit = "{lives.unit}"\nstart = {{ {start} }}\ndown = ["failed"]\ntransitions = [')
+    say(f'unit = "{lives.unit}"', f"start = {{ {start} }}", 'down = ["failed"]', "transitions = [")
     for source, target in zip(*chain.rates.nonzero(), strict=True):
         rate = chain.rates[source, target]
-        typer.echo(
-            f'    {{ from = "{chain.states[source]}", to = "{chain.states[target]}", rate = {rate:.6g} }},'
-        )
-    typer.echo("]")
+        say(f'    {{ from = "{chain.states[source]}", to = "{chain.states[target]}", rate = {rate:.6g} }},')
+    say("]")

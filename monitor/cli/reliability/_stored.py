@@ -7,9 +7,8 @@ import typer
 
 from monitor.cli import file_options
 from monitor.cli.folder import opened, stored_analysis, user
-from monitor.cli.reliability import _flags as flags
-from monitor.cli.reliability._output import print_json, print_table, print_words
-from monitor.cli.terminal import Config
+from monitor.cli.reliability._output import print_figures, print_findings
+from monitor.cli.terminal import Config, Json, print_json
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,17 +25,17 @@ def analyse(config: Path, *, publish: bool = False) -> "StoredAnalysis":
 def report(
     config: Config,
     output: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write it with its plots.")] = None,
-    as_json: flags.Json = False,
+    as_json: Json = False,
 ) -> None:
     """Work out MTBF, availability and lives of the assets from their recorded events."""
     result = analyse(config, publish=True)
     if output:
         result.save_report(output)
     if as_json:
-        print_json(result.record(), result.notes)
+        print_json(result.record() | {"notes": result.notes})
         return
-    print_words(result.plant.findings, result.plant.warnings, result.notes)
-    print_table(
+    print_findings(result.plant.findings, result.plant.warnings, result.notes)
+    print_figures(
         ("Asset", "Fleet", "Operating, h", "Failures", "MTBF, h", "MTTR, h", "Availability"),
         (
             (
@@ -58,7 +57,7 @@ def import_(
     date_order: file_options.DateOrder = None,
     encoding: file_options.Encoding = None,
     sheet: file_options.Sheet = None,
-    as_json: flags.Json = False,
+    as_json: Json = False,
 ) -> None:
     """Add a maintenance log to the assets' history. It is taken as complete from first event to last."""
     from monitor.durations import format_time
@@ -92,12 +91,10 @@ def import_(
         listed = ", ".join(others[:10]) + ", ..." * (len(others) > 10)
         notes.append(f"Not under [[assets]], so known from logs alone: {listed}.")
     if as_json:
-        counts = {"imported": new, "already_recorded": len(events) - new}
-        print_json(
-            counts | {"start": start, "end": end, "assets": covered.assets, "warnings": problems}, notes
-        )
+        counts = {"imported": new, "already_recorded": len(events) - new, "start": start, "end": end}
+        print_json(counts | {"assets": covered.assets, "warnings": problems, "notes": notes})
         return
     if len(problems) > _MOST_PROBLEMS:
         problems[_MOST_PROBLEMS:] = [f"--json lists all {len(problems):,} such problems."]
     done = f"Imported {new:,} of {len(events):,} events, from {start} to {end}."
-    print_words([done + " The others were recorded already." * (new < len(events))], problems, notes)
+    print_findings([done + " The others were recorded already." * (new < len(events))], problems, notes)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.reliability import _flags as flags
-from monitor.cli.reliability._output import print_json, print_table, print_words
+from monitor.cli.reliability._output import print_figures, print_findings
 from monitor.cli.reliability._stored import analyse
+from monitor.cli.terminal import Json, print_json, say
 
 _MOST_ROWS = 15
 
@@ -18,7 +18,7 @@ def system(
     history: Annotated[
         Path | None, typer.Option(metavar="CONFIG", help="Take parts' figures from this service's events.")
     ] = None,
-    as_json: flags.Json = False,
+    as_json: Json = False,
 ) -> None:
     """Work out a system's reliability and availability from its parts, and which part matters most."""
     from monitor.reliability import format_number
@@ -36,16 +36,14 @@ def system(
         unit=model.unit,
     )
     if as_json:
-        print_json(record(result) | {"unit": model.unit}, notes)
+        print_json(record(result) | {"unit": model.unit, "notes": notes})
         return
-    print_words(result.findings, result.warnings, notes)
-    print_table(
+    print_findings(result.findings, result.warnings, notes)
+    print_figures(
         ("Part", "Criticality", "Birnbaum", "Structural"),
         ((row.part, row.criticality, row.birnbaum, row.structural) for row in result.importance[:_MOST_ROWS]),
     )
     if len(result.importance) > _MOST_ROWS:
-        typer.echo(f"--json lists all {result.parts:,} parts.")
+        say(f"--json lists all {result.parts:,} parts.")
     elif result.signature:
-        typer.echo(
-            f"\nSignature, from the first failure on: {', '.join(map(format_number, result.signature))}"
-        )
+        say("", f"Signature, from the first failure on: {', '.join(map(format_number, result.signature))}")

@@ -148,7 +148,7 @@ def test_a_test_is_planned_without_a_file():
         ("life", "hours|5", "--planned-cost 1", "needs both"),
         ("life", "hours|5", "--confidence 90", "--confidence"),
         ("life", "hours|5", "--mission nan", "--mission must be above zero"),
-        ("life", "hours|5|7|9", "--plot /missing/a.png", "cannot be written"),
+        ("life", "hours|5|7|9", "--plot /missing/a.png", "cannot write"),
         ("growth", "hours,event|5,fail|6,end|9,fail", "", "line 4.*after watching ended at 6"),
         ("growth", "hours,event|5,end|6,end", "", "line 3.*second end.*--unit"),
         ("growth", "hours,count|5,1.5", "", "line 2.*whole number"),

@@ -11,8 +11,6 @@ from detectors._arrays import Floats
 from monitor.durations import SECOND
 from monitor.ingest.tables import NO_TIME, FileOptions, Table
 
-__all__ = ["DAY", "Layout", "Run", "Runs", "read_runs"]
-
 DAY = 86_400 * SECOND
 _PLAIN_NUMBER = re.compile(r"\d+([.,]\d+)?([eE][-+]?\d+)?")
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}(\d\d)?)?")

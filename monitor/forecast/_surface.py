@@ -6,11 +6,9 @@ import numpy as np
 
 from detectors._arrays import Floats
 from detectors.fuzzy import WearSurface, fit_wear_surface
-from monitor.cli.forecast_report import figure
-from monitor.cli.forecast_runs import Runs
 from monitor.errors import InputError
-
-__all__ = ["Surface", "fit_surface"]
+from monitor.forecast._report import format_figure
+from monitor.forecast._runs import Runs
 
 _MOST_POINTS = 5000
 
@@ -36,7 +34,7 @@ class Surface:
         }
 
     def lines(self) -> list[str]:
-        rules, error = len(self.fitted.model.rules), figure(self.fitted.rms_error)
+        rules, error = len(self.fitted.model.rules), format_figure(self.fitted.rms_error)
         lines = [f"Surface over both clocks: {rules} rule{'s' * (rules > 1)}, RMS error {error}."]
         if self.limit is None:
             lines.append("Its contour needs a limit.")
@@ -46,8 +44,8 @@ class Surface:
             lines.append("At a steady rate of use, it meets the limit at:")
             picks = np.unique(np.linspace(0, len(self.contour) - 1, 5).round().astype(int))
             lines += [
-                f"  {self.calendar_name} {figure(calendar)}, {self.operating_name} {figure(operating)}"
-                for calendar, operating in self.contour[picks].tolist()
+                f"  {self.calendar_name} {format_figure(x)}, {self.operating_name} {format_figure(y)}"
+                for x, y in self.contour[picks].tolist()
             ]
         return [*lines, *self.fitted.warnings]
 

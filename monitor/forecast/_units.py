@@ -9,10 +9,8 @@ from scipy.ndimage import median_filter
 from detectors import degradation
 from detectors._arrays import Floats
 from detectors.degradation import FEWEST, Fan, FitError, Forecast, Limit, Prior, Shape, WearModel
-from monitor.cli.forecast_runs import Run, Runs
 from monitor.errors import InputError
-
-__all__ = ["Question", "Report", "Unit", "forecast_units"]
+from monitor.forecast._runs import Run, Runs
 
 _MOST_READINGS = 1000  # a longer run is fitted by the means of its blocks
 

@@ -1,0 +1,74 @@
+"""Forecasts in words and as JSON."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from monitor.durations import format_time
+from monitor.forecast._runs import DAY
+from monitor.forecast._units import Report, Unit
+
+_LAST_DAY = 2_900_000  # since 1970, in the year 9909
+
+
+def format_figure(number: float | None, digits: int = 3) -> str:
+    """So many digits, or all the whole ones."""
+    if number is None:
+        return ""
+    return f"{number:,.0f}" if 10**digits - 1 <= abs(number) < 1e15 else f"{number:.{digits}g}"
+
+
+def report_record(report: Report) -> dict[str, object]:
+    return {
+        "value": report.value_name,
+        "time_unit": report.clock_name,
+        "threshold": report.limit and asdict(report.limit),
+        "horizon": report.horizon,
+        "units": {unit.name: _unit_record(unit, report) for unit in report.units},
+        **({"weights": report.weights} if report.weights else {}),
+        "notes": report.notes,
+    }
+
+
+def _unit_record(unit: Unit, report: Report) -> dict[str, object]:
+    result, model = unit.forecast, unit.model
+    life = (
+        asdict(result.remaining) if result.remaining else dict.fromkeys(("median", "low", "high"), math.inf)
+    )
+    fields: dict[str, object] = {
+        "verdict": result.verdict,
+        "words": result.words,
+        "readings": int(np.isfinite(unit.values).sum()),
+        "outliers": model.outliers,
+        "as_of": due_date(model.clock) if report.dated else model.clock,
+        "level": result.level,
+        "slope": result.slope,
+        "remaining": {name: value if value < math.inf else None for name, value in life.items()},
+    }
+    if report.dated:
+        fields["due"] = {name: due_date(model.clock + value) for name, value in life.items()}
+    if report.horizon is not None:
+        band = unit.fan(np.array([report.horizon]))
+        ends = {"median": band.median, "low": band.low, "high": band.high}
+        fields["probability"] = result.probability
+        fields["at_horizon"] = {name: each[0] if each else None for name, each in ends.items()}
+    return fields
+
+
+def due_date(days: float) -> str | None:
+    return format_time(round(days * (DAY // 1_000_000)) * 1_000_000) if days < _LAST_DAY else None
+
+
+def remarks(report: Report) -> list[str]:
+    """Each verdict in words, with the units that it holds for, and then the notes."""
+    units: dict[str, list[str]] = {}
+    for unit in report.units:
+        units.setdefault(unit.forecast.words, []).append(unit.name)
+    lines = [
+        ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8) + f": {words}"
+        for words, names in units.items()
+    ]
+    if outliers := sum(unit.model.outliers for unit in report.units):
+        lines.append(f"Readings set aside as spikes: {outliers}.")
+    return lines + report.notes
