@@ -25,7 +25,7 @@ SECTIONS = (
     ("`[http]`", settings.HttpSettings, ()),
     ("`[[http.tokens]]`", _http.Token, ()),
     ("`[recalibration]`", settings.RecalibrationSettings, ()),
-    ("`[[sensors]]`", settings._file.SensorTable, settings.PayloadSettings.model_fields),
+    ("`[[sensors]]`", settings._sensor_table.SensorTable, settings.PayloadSettings.model_fields),
     ("A sensor's `wear`", _ageing.WearSettings, ()),
     ("A sensor's `inspection`", _ageing.InspectionSettings, ()),
     ("An inspection's `costs`", _ageing.InspectionCosts, ()),

@@ -10,25 +10,15 @@ from monitor.settings._cluster import ClusterSettings
 from monitor.settings._connections import InfluxSettings, MqttSettings, StorageSettings
 from monitor.settings._groups import GroupSettings, clash
 from monitor.settings._http import HttpSettings
-from monitor.settings._notify import Routes
+from monitor.settings._notify import NotifyTables
 from monitor.settings._payload import PayloadSettings
 from monitor.settings._placement import check_placement
 from monitor.settings._sensor import SensorSettings, WholeSensorSettings
+from monitor.settings._sensor_table import Defaults, SensorTable
 from monitor.settings._table import Duration, Table
-from monitor.settings._topics import TopicFilter, is_named, matches, narrowness, without_overlap
+from monitor.settings._topics import is_named, matches, narrowness, without_overlap
 
 _Table = TypeVar("_Table", bound=Table)
-
-
-class Defaults(SensorSettings, PayloadSettings):
-    pass
-
-
-class SensorTable(Defaults):
-    topic: TopicFilter
-    """A topic, or a filter with `+` and `#`."""
-    match: str | None = None
-    """Hold only for sensors with such a name; `*` stands for any text. Payload keys do not go with it."""
 
 
 class RecalibrationSettings(Table):
@@ -46,7 +36,7 @@ class Settings(Table):
     storage: StorageSettings = Field(default={}, validate_default=True)
     http: HttpSettings = HttpSettings()
     recalibration: RecalibrationSettings = RecalibrationSettings()
-    notify: Routes = ()
+    notify: NotifyTables = ()
     groups: tuple[GroupSettings, ...] = ()
     assets: Assets = ()
     reliability: ReliabilitySettings = ReliabilitySettings()
@@ -64,8 +54,9 @@ class Settings(Table):
     @field_validator("cluster")
     @classmethod
     def _placed(cls, cluster: ClusterSettings | None, info: ValidationInfo) -> ClusterSettings | None:
-        if cluster and {"sensors", "groups", "assets", "defaults"} <= info.data.keys():
-            check_placement(cls.model_construct(**info.data), cluster)
+        tables: list[Any] = [info.data.get(key) for key in ("defaults", "sensors", "groups", "assets")]
+        if cluster and None not in tables:
+            check_placement(cluster, *tables)
         return cluster
 
     @cached_property

@@ -97,11 +97,11 @@ class NotifySettings(Table):
         return self
 
 
-def _named_apart(routes: tuple[NotifySettings, ...]) -> tuple[NotifySettings, ...]:
-    for name, count in Counter(route.name for route in routes).items():
+def _named_apart(tables: tuple[NotifySettings, ...]) -> tuple[NotifySettings, ...]:
+    for name, count in Counter(table.name for table in tables).items():
         if count > 1:
             raise ValueError(f'{count} tables are named "{name}". Give each a name of its own.')
-    return routes
+    return tables
 
 
-Routes = Annotated[tuple[NotifySettings, ...], AfterValidator(_named_apart)]
+NotifyTables = Annotated[tuple[NotifySettings, ...], AfterValidator(_named_apart)]

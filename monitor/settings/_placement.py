@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from monitor.settings._assets import AssetSettings
 from monitor.settings._cluster import ClusterSettings
 from monitor.settings._groups import GroupSettings
-
-if TYPE_CHECKING:
-    from monitor.settings._file import Settings
+from monitor.settings._sensor_table import Defaults, SensorTable
 
 
-def check_placement(settings: "Settings", cluster: ClusterSettings) -> None:
+def check_placement(
+    cluster: ClusterSettings,
+    defaults: Defaults,
+    sensors: Sequence[SensorTable],
+    groups: Sequence[GroupSettings],
+    assets: Sequence[AssetSettings],
+) -> None:
     """Refuses a split that would leave a sensor unwatched, or give other results than one machine."""
     fleets, used = defaultdict[str, set[str]](set), set[str]()
-    for place, table in enumerate(settings.sensors):
+    for place, table in enumerate(sensors):
         if not table.match and not any(
             table.topic in one.share_of(table.topic) for one in cluster.partitions
         ):
@@ -27,17 +30,17 @@ def check_placement(settings: "Settings", cluster: ClusterSettings) -> None:
         if not homes:
             raise ValueError(f'sensors[{place}].topic, "{table.topic}", is in no partition. Add it to one.')
         used |= homes
-        if (wear := table.wear or settings.defaults.wear) and wear.fleet:
+        if (wear := table.wear or defaults.wear) and wear.fleet:
             fleets[wear.fleet] |= homes
     if idle := [one.name for one in cluster.partitions if one.name not in used]:
         raise ValueError(f"the partition {idle[0]} has no [[sensors]] table. Add one, or remove it.")
-    for group in settings.groups:
+    for group in groups:
         home = group_home(cluster, group)
-        if (wear := group.wear or settings.defaults.wear) and wear.fleet:
+        if (wear := group.wear or defaults.wear) and wear.fleet:
             fleets[wear.fleet].add(home)
     for fleet, homes in fleets.items():
         _only(f'the wear fleet "{fleet}"', homes)
-    asset_homes(cluster, settings.assets, settings.groups)
+    asset_homes(cluster, assets, groups)
 
 
 def group_home(cluster: ClusterSettings, group: GroupSettings) -> str:
