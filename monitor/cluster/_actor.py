@@ -171,8 +171,8 @@ class Partition:
                 fence()
                 if self._stopping.is_set():
                     service.stop()
-                elif service.unhealthy and not (service.failure or service.core.stuck):
-                    _end(service.unhealthy)
+                elif service.stalled:
+                    _end(service.stalled)
 
         service = PartitionService(self._name, lambda: self._settings)
         service.core.listeners.append(fence)  # listeners run between a commit and its acknowledgement

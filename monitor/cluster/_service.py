@@ -35,7 +35,7 @@ class PartitionService(Service):
         self.alarms = PartitionAlarms(self.core, name)
         for sink in (follower.sink for follower in self.followers):
             if isinstance(sink, MqttSink):
-                sink._status += f"/{name}"
+                sink.publisher.status += f"/{name}"
 
     def _propose(self, cases: Iterator[Case], window: float) -> Iterator[list[Proposal | Skipped]]:
         return proposals(cases, self.history, self.settings.influxdb, window, time.time_ns())

@@ -31,12 +31,12 @@ class Housekeeping:
 
     def run(self, *, final: bool = False) -> None:
         now = time.monotonic()
-        if now >= self._next_states or (final and math.isfinite(self._next_states)):
-            self._next_states = now + max(_STATE_EVERY, self._add_states() / _STATES_A_SECOND)
         self.store_cursors()
         if now >= self._next_measure:
             self._bound_backlog()
             self._next_measure = time.monotonic() + max(_MEASURE_EVERY, 100 * (time.monotonic() - now))
+        if now >= self._next_states or (final and math.isfinite(self._next_states)):
+            self._next_states = now + max(_STATE_EVERY, self._add_states() / _STATES_A_SECOND)
 
     def store_cursors(self) -> None:
         cursors = {follower.sink.name: follower.position for follower in self._followers}

@@ -1,7 +1,9 @@
 """From a batch of messages to the engine's inputs."""
 
+import logging
+import sqlite3
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -19,6 +21,8 @@ from monitor.service._refusals import Refusals
 from monitor.settings import PayloadSettings, SensorSettings, Settings, first_problem
 from monitor.sinks.mqtt import is_own
 
+_log = logging.getLogger("linewatch")
+
 
 class Intake:
     def __init__(self, core: Core, publish: Callable[[str, bytes], None]) -> None:
@@ -27,8 +31,10 @@ class Intake:
         self._topic_decoders: dict[bytes, Decoder] = {}
         self._controls: dict[bytes, list[Control]] = {}
         self.refusals = Refusals(core.folder)
-        self.messages = 0
+        self.messages, self._has_logged = 0, False
         self.problem: str | None = None
+        self.full: str | None = None  # why new sensors are refused
+        self.retired: frozenset[str] = frozenset()
 
     def configure(self, settings: Settings, now: int) -> None:
         """Sensors whose settings are the same keep their state, and so do the others where they can."""
@@ -51,6 +57,7 @@ class Intake:
             changes = self._declarations(known, now, unheard=True) + self._group_declarations(now)
             if changes:
                 self._core.submit(changes)
+            self._take_stock()
 
     def take(self, messages: list[Message], arrival: int) -> None:
         """When this returns, the messages may be acknowledged."""
@@ -63,6 +70,9 @@ class Intake:
                 (decoders.get(topic) or self._find_decoder(topic))(payload, arrival, out)
             except Rejected as refusal:
                 problems.append(refusal)
+            except Exception as error:  # the broker would bring the message back after every restart
+                out.truncate(start)
+                problems.append(self._unforeseen(error))
             if marks:
                 quality = RETAINED * bool(marks & RETAIN) | RESENT * bool(marks & DUP)
                 out.flags[start:] = [flags | quality for flags in out.flags[start:]]
@@ -102,7 +112,17 @@ class Intake:
                 inputs += control(payload, arrival, bool(marks & RETAIN))
             except Rejected as refusal:
                 out.problems.append(refusal)
+            except sqlite3.Error:
+                raise
+            except Exception as error:
+                out.problems.append(self._unforeseen(error))
         return inputs
+
+    def _unforeseen(self, error: Exception) -> Rejected:
+        if not self._has_logged:
+            _log.error("A message could not be read, which is a fault of Linewatch's.", exc_info=error)
+        self._has_logged = True
+        return Rejected("malformed", f"Reading it failed with {error!a}.")
 
     def _submit(
         self, out: Decoded, messages: list[Message], ends: list[int], arrival: int, then: list[Input]
@@ -127,8 +147,8 @@ class Intake:
     def _discover(self, out: Decoded, messages: list[Message], ends: list[int], now: int) -> dict[str, int]:
         """Declare the new sensors, and give each name's number; −1 if there is no room for it."""
         known, most = self._core.engine.sensors, self._settings.storage.max_sensors
-        fresh: dict[str, str] = {}
-        room, refused = most - len(known.names), -1
+        fresh, last_refused = dict[str, str](), -1
+        room, refused = most - len(known.names) + len(known.retired), set[str]()
         places = [
             *enumerate(out.names),
             *((at, name) for at, family, _ in out.wide or () for name in family.names),
@@ -137,17 +157,33 @@ class Intake:
             sensor = known.index.get(name)
             if (sensor is None or sensor in known.retired) and name not in fresh:
                 topic, payload, _ = messages[message := bisect_right(ends, place)]
-                if sensor is not None or room > 0:
-                    fresh[name], room = _text(topic), room - (sensor is None)
-                elif message != refused:
-                    refused, detail = (
+                if len(fresh) < room:
+                    fresh[name] = _text(topic)
+                    continue
+                refused.add(name)
+                if message != last_refused:
+                    last_refused, detail = (
                         message,
                         f"There are {most:,} sensors already. Raise storage.max_sensors.",
                     )
                     self.refusals.add(now, _text(topic), "too-many-sensors", detail, payload)
         if fresh:
             self._core.submit(self._declarations(fresh.items(), now))
-        return {name: known.index.get(name, -1) for _, name in places}
+        if not self.retired.isdisjoint(fresh) or (refused and not self.full):
+            self._take_stock()
+        return {name: -1 if name in refused else known.index.get(name, -1) for _, name in places}
+
+    def _take_stock(self) -> None:
+        known, most = self._core.engine.sensors, self._settings.storage.max_sensors
+        self.retired, self.full = frozenset(known.names[one] for one in known.retired), None
+        was_refused = any(one.reason == "too-many-sensors" for one in self.refusals.sample())
+        if was_refused and len(known.names) - len(self.retired) >= most:
+            topics = Counter(topic for one, topic in enumerate(known.topics) if one not in known.retired)
+            [(topic, count)] = topics.most_common(1)
+            self.full = (
+                f"New sensors are not watched, since there are {most:,} already. The topic {topic} has"
+                f" {count:,}. Leave some out of the settings, or raise storage.max_sensors."
+            )
 
     def _declarations(
         self, sensors: Iterable[tuple[str, str]], now: int, *, unheard: bool = False

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import msgspec
 
@@ -82,8 +83,12 @@ class Service:
     @property
     def unhealthy(self) -> str | None:
         """Why a restart might help."""
-        stalled = self._last_tick and time.monotonic() - self._last_tick > 120
-        return self.failure or self.core.stuck or ("The main loop has stalled." if stalled else None)
+        return self.stalled or self.failure or self.core.stuck or self.workers.unavailable
+
+    @property
+    def stalled(self) -> str | None:
+        is_late = self._last_tick and time.monotonic() - self._last_tick > 120
+        return "The main loop has stalled." if is_late and not (self.failure or self.core.stuck) else None
 
     @property
     def unready(self) -> str | None:
@@ -144,18 +149,24 @@ class Service:
         self.subscriber.subscribe(self.settings.subscriptions)
         for follower in self.followers:
             self.start_thread(follower.sink.name, follower.run)
-        self.start_thread("workers", self.workers.run)
+        for _ in range(self.workers.size):
+            self.start_thread("workers", self.workers.run)
         self._schedule("recalibration", lambda: self.settings.recalibration.every, self._recalibrate_all)
         reports = Reports(self.core, self.workers, lambda: self.settings)
         assets = AssetKeeper(self.core, lambda: self.settings.assets, self.subscriber, reports)
-        self.start_thread("assets", assets.run)
+        self.start_thread("assets", lambda: assets.run(self.alarms))
         self._schedule("reliability report", reports.every, reports.run)
 
     def _schedule(self, name: str, every: Callable[[], float | None], work: Callable[[], None]) -> None:
-        self.start_thread(name, lambda: repeat(self.core, name, every, work))
+        self.start_thread(name, lambda: repeat(self.core, self.alarms, name, every, work))
 
     def _propose(self, cases: Iterator[Case], window: float) -> Iterator[list[Proposal | Skipped]]:
-        return recalibrate(cases, self.history, window, time.time_ns(), self.workers.map)
+        def skipped(problem: str, case: Case, *_: object) -> Skipped:
+            return Skipped(case.sensor, case.mode, problem)
+
+        return recalibrate(
+            cases, self.history, window, time.time_ns(), partial(self.workers.map, failed=skipped)
+        )
 
     def _recalibrate_all(self) -> None:
         settings = self.settings.recalibration
@@ -191,6 +202,8 @@ class Service:
         if self._reload:
             self._reload = False
             self._take_new_settings(now)
+            for follower in self.followers:
+                follower.retry()
         self._check_disk()
         with self.core.lock:
             if self.core.halted:
@@ -198,9 +211,9 @@ class Service:
             if self.core.engine.due(now):
                 self.core.submit([Tick(now)])
         self.core.drain_inbox()
-        with suppress(sqlite3.OperationalError):  # a full disk, which has an alarm of its own
-            self._housekeeping.run()
+        with self.alarms.guard("housekeeping"):
             self.intake.refusals.store()
+            self._housekeeping.run()
         self._report_problems(now)
         self._last_tick = time.monotonic()
 
@@ -217,6 +230,7 @@ class Service:
 
     def _report_problems(self, now: int) -> None:
         lasting = {"mqtt": None if self._problems["disk"] else self.subscriber.problem}
+        lasting |= self.alarms.failures
         for follower in self.followers:
             if self.subscriber.ready or not isinstance(follower.sink, MqttSink):  # one outage is one alarm
                 lasting[follower.sink.part] = lasting.get(follower.sink.part) or follower.trouble
@@ -224,7 +238,10 @@ class Service:
             "disk": self._problems["disk"],
             "settings": self._problems.get("settings") or self.intake.problem,
             "backlog": self._housekeeping.problem,
+            "workers": self.workers.problem,
+            "sensors": self.intake.full,
         }
+        at_once |= {f"{one.sink.name}-set-aside": one.holding for one in self.followers}
         self.alarms.update(lasting, at_once, now)
 
     def _take_new_settings(self, now: int) -> None:
@@ -248,8 +265,9 @@ class Service:
     def _finish(self) -> None:
         self._stop = True
         self.core.stopping.set()
+        self.workers.close()
         self.subscriber.close()
-        with suppress(sqlite3.OperationalError):
+        with suppress(Halted), self.alarms.guard("housekeeping"):
             self._housekeeping.run(final=True)
         for follower in self.followers:
             follower.stop()
@@ -282,8 +300,8 @@ class Service:
         )
 
     def _sinks(self, client_id: str) -> Iterator[Sink]:
-        yield LogSink()
-        yield MqttSink(self.settings.mqtt, client_id, self.folder)
+        yield LogSink(self.folder)
+        yield MqttSink(self.settings.mqtt, client_id, self.folder, lambda: self.intake.retired)
         yield from notification_sinks(self.settings, self.folder)
         if self.settings.influxdb:
             yield ReadingsSink(self.settings.influxdb, self.folder)

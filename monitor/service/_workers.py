@@ -1,58 +1,51 @@
 """Slow work, in other processes so that it never holds up a reading."""
 
 import itertools
-import multiprocessing
+import logging
+import math
 import os
 import queue
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from monitor.engine import FitGroup, FitLimits, warm_up
 from monitor.engine.inputs import Input
 from monitor.engine.outputs import Job
+from monitor.processes import Call, CallLost, NoWorker, Pool, fail
 from monitor.service._core import Core
 
 _TOGETHER = 25
-_IDLE = 600.0  # seconds after which the processes end, to give their memory back
+_DEADLINE = 900.0  # seconds, for a refit or a report
+_LATELY = 600.0  # seconds for which a failed job is an alarm
+_PAUSE = 5.0  # seconds before a process is asked for again
 _Result = TypeVar("_Result")
+_log = logging.getLogger("linewatch")
 
 
-def process_pool(size: int) -> ProcessPoolExecutor:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only contend
-    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _start)
-
-
-def _start() -> None:
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    os.nice(5)
-    threading.Thread(target=end_with_parent, daemon=True).start()
-
-
-def _run(jobs: list[Job]) -> list[Input]:
-    return [job.run(time.time_ns()) for job in jobs]
+def _run(job: Job) -> Input:
+    return job.run(time.time_ns())
 
 
 class Workers:
     """Jobs that a stop or a crash cuts short are asked for again by the engine at the next start."""
 
     def __init__(self, core: Core) -> None:
-        self._core, self._size = core, min(4, max(1, (os.cpu_count() or 1) - 1))
+        self._core, self.size = core, min(4, max(1, (os.cpu_count() or 1) - 1))
         self._jobs: queue.PriorityQueue[tuple[bool, int, Job]] = queue.PriorityQueue()
         self._serial = itertools.count()
-        self._pool: ProcessPoolExecutor | None = None
-        self._lock, self._used, self._calls = threading.Lock(), 0.0, 0
+        self._pool = Pool(self.size, core.stopping)
+        self._taking, self._running = threading.Lock(), dict[threading.Event, set[str | None]]()
+        self._failed_at, self._failure = -math.inf, ""
+        self.unavailable: str | None = None  # why no job can be run
+
+    @property
+    def problem(self) -> str | None:
+        return self.unavailable or (self._failure if time.monotonic() - self._failed_at < _LATELY else None)
 
     @property
     def waiting(self) -> int:
@@ -67,7 +60,7 @@ class Workers:
 
     def warm_up(self, kinds: list[str]) -> None:
         """If the charts' kernels are slow to come, nothing is compiled yet. A worker then does the others."""
-        helper = threading.Timer(2.0, self.map, (warm_up, [(kind,) for kind in kinds]))
+        helper = threading.Timer(2.0, self._pool.run, [[(partial(warm_up, one), _DEADLINE) for one in kinds]])
         if kinds:
             helper.start()
         warm_up("charts")
@@ -78,39 +71,78 @@ class Workers:
             warm_up(kind)
 
     def run(self) -> None:
+        """Each of `size` threads does this, so that a slow job holds up only its own process."""
         while not self._core.stopping.is_set():
-            if jobs := [self._core.complete(job) for job in self._take(_TOGETHER * self._size)]:
-                shares = [(jobs[start : start + _TOGETHER],) for start in range(0, len(jobs), _TOGETHER)]
-                for results in self.map(_run, shares):
-                    self._core.submit(results)
-                for _ in jobs:
-                    self._jobs.task_done()
-            elif not self._calls and time.monotonic() - self._used > _IDLE:
-                self._close()
-        self._close()
-
-    def map(self, function: Callable[..., _Result], calls: list[tuple[Any, ...]]) -> list[_Result]:
-        """Results in order; none once the service is stopping. A process that dies is replaced twice."""
-        for attempts_left in (2, 1, 0):
+            with self._taking:
+                jobs, done = list(self._take(_TOGETHER)), threading.Event()
+                # Results for one sensor must come in the order of its jobs, or the older would stay in force.
+                subjects = {getattr(job, "sensor", None) for job in jobs}
+                earlier = [other for other, theirs in self._running.copy().items() if theirs & subjects]
+                self._running[done] = subjects
             try:
-                with self._lock:
-                    self._calls += 1
-                    if self._core.stopping.is_set():
-                        break
-                    self._pool = self._pool or process_pool(self._size)
-                    futures: list[Future[_Result]] = [self._pool.submit(function, *call) for call in calls]
-                while wait(futures, 0.2).not_done and not self._core.stopping.is_set():
-                    pass
-                if not self._core.stopping.is_set():
-                    return [future.result() for future in futures]
-            except BrokenProcessPool:
-                self._close()
-                if not attempts_left:
-                    raise
+                results = self._results(jobs)
+                for other in earlier:
+                    other.wait()
+                if results:
+                    self._core.submit(results)
             finally:
-                with self._lock:
-                    self._calls, self._used = self._calls - 1, time.monotonic()
-        return []
+                del self._running[done]
+                done.set()
+            for _ in jobs:
+                self._jobs.task_done()
+            self._pool.end_idle()
+
+    def map(
+        self,
+        function: Callable[..., _Result],
+        calls: list[tuple[Any, ...]],
+        failed: Callable[..., _Result] | None = None,
+    ) -> list[_Result]:
+        """Results in order; none once the service is stopping.
+
+        A call that fails raises its error, unless `failed` makes a result of its problem and its arguments.
+        """
+        with ThreadPoolExecutor(self.size) as threads:
+            outcomes = list(
+                threads.map(self._pool.run, ([(partial(function, *one), _DEADLINE)] for one in calls))
+            )
+        results = []
+        for call, [outcome] in zip(calls, outcomes, strict=True) if all(outcomes) else ():
+            if isinstance(outcome, Exception):
+                if not failed:
+                    raise outcome
+                outcome = failed(self._note_failure(outcome), *call)
+            results.append(outcome)
+        return results
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def _results(self, jobs: list[Job]) -> list[Input]:
+        results: list[Input] = []
+        while (rest := jobs[len(results) :]) and not self._core.stopping.is_set():
+            for job, outcome in zip(rest, self._pool.run([*map(self._call, rest)]), strict=False):
+                self.unavailable = str(outcome) if isinstance(outcome, NoWorker) else None
+                if self.unavailable:
+                    self._core.stopping.wait(_PAUSE)
+                    break
+                failed = isinstance(outcome, Exception)
+                results.append(job.failed(time.time_ns(), self._note_failure(outcome)) if failed else outcome)
+        return results
+
+    def _call(self, job: Job) -> Call:
+        try:
+            return partial(_run, self._core.complete(job)), job.deadline
+        except Exception as error:
+            return partial(fail, repr(error)), job.deadline
+
+    def _note_failure(self, error: Exception) -> str:
+        ours = isinstance(error, CallLost | NoWorker)
+        problem = str(error) if ours else f"The work failed: {error!r}"
+        _log.error("A job failed. %s", problem, exc_info=None if ours else error)
+        self._failure = f"A fit or a forecast has failed, and its sensor's page says so. {problem}"
+        self._failed_at = time.monotonic()
+        return problem
 
     def _take(self, most: int) -> Iterator[Job]:
         """Limits come first, and never share their turn with a slow forecast or policy."""
@@ -123,12 +155,3 @@ class Workers:
                 yield self._jobs.get_nowait()[-1]
         except queue.Empty:
             return
-
-    def _close(self) -> None:
-        with self._lock:
-            if self._pool:
-                processes = list((self._pool._processes or {}).values())
-                self._pool.shutdown(wait=False, cancel_futures=True)
-                for process in processes:
-                    process.kill()
-            self._pool = None

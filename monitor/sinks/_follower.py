@@ -1,48 +1,32 @@
-"""A sink, and the loop that feeds it."""
+"""The loop that feeds a sink."""
 
 import logging
 import math
-import sqlite3
 import threading
 import time
-from typing import Any
+from contextlib import suppress
 
-from monitor.errors import SinkError
-from monitor.storage import Outbox, Stream
+from monitor.sinks._sink import OUTAGES, Sink
+from monitor.storage import Outbox
+from monitor.storage.codec import decode
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+_FIRST_RETRY, _LONGEST_RETRY = 5.0, 600.0  # seconds between tries of what is set aside
+_STUCK = _LATELY = 600.0
 _log = logging.getLogger("linewatch")
 
 
-class Sink:
-    """After a SinkError or a crash, a sink may be sent entries a second time."""
-
-    name: str  # of its cursor
-    part: str  # of the service, in an alarm about its failure
-    stream: Stream = "events"
-    wants_the_past = False  # a new sink starts from the oldest entry, rather than from now
-    batch = 1 << 18  # bytes
-    linger = 0.0  # seconds to wait for a fuller batch
-    set_aside = 0  # entries that the other side will never take, since the start
-
-    def send(self, entries: list[Any]) -> None:
-        raise NotImplementedError
-
-    def idle(self) -> None:
-        """Called at least twice a second while there is nothing to send."""
-
-    def close(self) -> None:
-        pass
-
-
 class Follower:
+    """No error of its sink ends it."""
+
     def __init__(self, sink: Sink, outbox: Outbox) -> None:
         self.sink, self._outbox = sink, outbox
         start = 0 if sink.wants_the_past else outbox.end(sink.stream)
         self.position = outbox.cursors().get(sink.name, start)
-        self.problem: str | None = None
         self.failures = 0
-        self._set_aside_at = -math.inf
+        self._failure: str | None = None
+        self._busy_since, self._refused_at = math.inf, -math.inf
+        self._retry_at, self._retry_pause, self._retried = 0.0, _FIRST_RETRY, 0
         self._wake, self._stop = threading.Event(), threading.Event()
 
     @property
@@ -51,14 +35,30 @@ class Follower:
         return max(0, self._outbox.end(self.sink.stream) - self.position)
 
     @property
+    def problem(self) -> str | None:
+        """Why its entries are not getting through."""
+        is_stuck = time.monotonic() - self._busy_since > _STUCK
+        return f"{self.sink.name} has spent over ten minutes on one batch." if is_stuck else self._failure
+
+    @property
     def trouble(self) -> str | None:
-        """What a person should know: it fails, or has lately set entries aside."""
-        lately = time.monotonic() - self._set_aside_at < 600
-        refused = f"{self.sink.name} refused {self.sink.set_aside:,} entries. The log says where they are."
+        """What a person should know: it fails, or the other side has lately refused entries for good."""
+        lately = time.monotonic() - self._refused_at < _LATELY
+        refused = f"{self.sink.name} refused {self.sink.refused:,} entries. The log says where they are."
         return self.problem or (refused if lately else None)
+
+    @property
+    def holding(self) -> str | None:
+        """An alarm of its own, since one that may stand for long must not hide an outage."""
+        text = f"Entries that {self.sink.name} could not take are set aside, and are tried again."
+        return f"{text} {self.sink.cause}".strip() if self.sink.aside else None
 
     def wake(self) -> None:
         self._wake.set()
+
+    def retry(self) -> None:
+        """Try what is set aside now."""
+        self._retry_at = 0.0
 
     def stop(self) -> None:
         """Send what waits, unless the sink fails, and then end."""
@@ -71,39 +71,72 @@ class Follower:
             stopping = self._stop.is_set()
             self._wake.clear()
             try:
+                self._busy_since = time.monotonic()
                 sent = self._pass_on()
-            except (SinkError, OSError, sqlite3.OperationalError) as error:
-                if str(error) != self.problem:
-                    _log.warning("%s: %s Trying again.", self.sink.name, error)
-                self.problem, self.failures = str(error), self.failures + 1
+                busy = self._retry_some() or sent
+            except Exception as error:
+                self._note_failure(error)
                 if stopping:
                     break
                 self._stop.wait(pause)
                 pause = min(2 * pause, _LONGEST_PAUSE)
                 continue
-            self.problem, pause = None, _SHORTEST_PAUSE
+            self._failure, self._busy_since, pause = None, math.inf, _SHORTEST_PAUSE
             if not sent and stopping:
                 break
-            if not sent:
+            if not busy:
                 self._wake.wait(0.5)
-            self._linger()
-        self.sink.close()
+            if not self._retried:
+                self._linger()
+        with suppress(Exception):
+            self.sink.close()
 
     def _pass_on(self) -> bool:
-        entries, position = self._outbox.after(self.sink.stream, self.position, self.sink.batch)
-        before = self.sink.set_aside
+        sink, before = self.sink, self.sink.refused
+        entries, position = self._outbox.after(sink.stream, self.position, sink.batch, sink.keep)
         if entries:
-            self.sink.send(entries)
+            sink.take(entries)
         else:
-            self.sink.idle()
-        if self.sink.set_aside > before:
-            self._set_aside_at = time.monotonic()
+            sink.idle()
+        if sink.refused > before:
+            self._refused_at = time.monotonic()
         self.position = position
         return bool(entries)
+
+    def _retry_some(self) -> bool:
+        """A page at a time, so that new entries do not wait for it. Says whether to go on at once."""
+        sink, now = self.sink, time.monotonic()
+        if not sink.aside:
+            self._retry_at, self._retry_pause, self._retried = now + _FIRST_RETRY, _FIRST_RETRY, 0
+        if now < self._retry_at or not sink.aside:
+            return False
+        page, delivered, is_down = sink.aside.after(self._retried), [], False
+        for self._retried, key, record in page:
+            try:
+                sink.resend(decode(record, sink.entry_type))
+                delivered.append(key)
+            except Exception as error:
+                if is_down := isinstance(error, OUTAGES):
+                    break
+        sink.aside.remove(delivered)
+        if not page:
+            self._retry_pause = min(2 * self._retry_pause, _LONGEST_RETRY)
+            self._retry_at, self._retried = now + self._retry_pause, 0
+        return bool(page) and not is_down
+
+    def _note_failure(self, error: Exception) -> None:
+        expected = isinstance(error, OUTAGES)
+        problem = str(error) if expected else f"{self.sink.name} fails with {error!r}."
+        if problem != self._failure:
+            _log.warning(
+                "%s: %s Trying again.", self.sink.name, problem, exc_info=None if expected else error
+            )
+        self._failure, self.failures = problem, self.failures + 1
 
     def _linger(self) -> None:
         deadline = time.monotonic() + self.sink.linger
         while (left := deadline - time.monotonic()) > 0 and not self._stop.is_set():
-            if self._outbox.holds(self.position, self.sink.batch):
-                return
+            with suppress(*OUTAGES):
+                if self._outbox.holds(self.position, self.sink.batch):
+                    return
             self._stop.wait(min(left, 0.5))

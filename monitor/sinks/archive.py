@@ -1,7 +1,7 @@
 """Readings into the embedded history."""
 
 from monitor.engine.outputs import States, Stored
-from monitor.sinks._follower import Sink
+from monitor.sinks._sink import Sink
 from monitor.storage import Archive, DataFolder
 
 
@@ -13,6 +13,7 @@ class ArchiveSink(Sink):
     linger = 120.0
 
     def __init__(self, archive: Archive, folder: DataFolder) -> None:
+        super().__init__(folder)
         self._archive, self._records = archive, folder.records
         self._names: list[str] = []
 

@@ -3,7 +3,7 @@
 import logging
 
 from monitor.alarms import AlarmEvent, Event
-from monitor.sinks._follower import Sink
+from monitor.sinks._sink import Sink
 
 _log = logging.getLogger("linewatch.events")
 

@@ -2,20 +2,17 @@
 
 import hashlib
 import re
-import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Set
 
 import msgspec
-from paho.mqtt import client as paho
 
 from monitor.alarms import Alarm, AlarmEvent, Event, Notice, as_json
-from monitor.errors import SinkError
-from monitor.ingest.broker import BrokerError, Connector, hang_up, quick_ack
 from monitor.settings import MqttSettings
-from monitor.sinks._follower import Sink
+from monitor.sinks._publisher import Message, Publisher
+from monitor.sinks._sink import Refused, Sink
 from monitor.storage import DataFolder
+from monitor.storage.codec import decode, encode
 
-_PATIENCE = 10.0
 _BRANCHES = ("status", "events", "alarms", "inspection")
 # Wildcards, and what MQTT lets a broker refuse.
 _UNFIT = re.compile("[%+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef\ufffe\uffff\U00010000-\U0010ffff]")
@@ -34,86 +31,93 @@ def topic_levels(sensor: str) -> str:
 
 
 class MqttSink(Sink):
+    """What the broker has answered is not sent again, and what it refuses is set aside."""
+
     name = part = "mqtt-out"
+    entry_type = Event | Message
     batch = 1 << 16
 
-    def __init__(self, settings: MqttSettings, client_id: str, folder: DataFolder) -> None:
-        self._settings, self._records = settings, folder.records
-        self._outbox = folder.outbox
-        self._connector = Connector(settings, f"{client_id}-out")
-        self._status = f"{settings.prefix}/status"
-        self._client: paho.Client | None = None
-        self._restored = False
+    def __init__(
+        self,
+        settings: MqttSettings,
+        client_id: str,
+        folder: DataFolder,
+        retired: Callable[[], Set[str]] = frozenset,
+    ) -> None:
+        super().__init__(folder)
+        self._settings, self._folder, self._retired = settings, folder, retired
+        self.publisher = Publisher(settings, f"{client_id}-out")
+        self._queue, self._queued = list[Message](), set[bytes]()  # and the events that are or were in it
+        # Each is deleted only once, since the sensor may have moved to another partition.
+        stored = folder.journal.remembered("mqtt").get("deleted")
+        self._deleted: Set[str] = decode(stored, frozenset[str]) if stored else frozenset()
 
     def send(self, entries: list[Event]) -> None:
-        messages = []
-        for event in entries:
-            messages.append((f"{self._settings.prefix}/events", msgspec.json.encode(as_json(event)), False))
-            if isinstance(event, AlarmEvent) or event.kind == "inspection":
-                messages.append(self._state(event.alarm if isinstance(event, AlarmEvent) else event))
-        self._publish(messages)
+        told = [(self._event(event), *self._states([event])) for event in entries]
+        self._queue += (one for some in told if some[0].payload not in self._queued for one in some)
+        self._queued |= {some[0].payload for some in told}
+        self._flush()
+        self._queued.clear()
+
+    def resend(self, entry: Event | Message) -> None:
+        if isinstance(entry, Message):
+            [refusal] = self.publisher.publish([entry])
+            if refusal:
+                raise refusal
+        else:
+            last = self._folder.outbox.last_events(entry.sensor)[entry.kind]
+            self._queue += [self._event(entry), *self._states([last])]
+            self._flush()
 
     def idle(self) -> None:
-        if not self._restored:  # a broker that restarts may have lost what it retained
-            standing: list[Alarm | Notice] = [
-                *self._records.standing_alarms(),
-                *self._outbox.last_inspections(),
-            ]
-            self._publish(map(self._state, standing))
-            self._restored = True
-        if self._connected().loop(0):
-            raise self._lost()
+        self.publisher.keep_alive()
+        self._flush()
+        outbox = self._folder.outbox
+        if self.publisher.is_new:  # a broker that restarts may have lost what it retained
+            standing = self._states([*self._folder.records.standing_alarms(), *outbox.last_inspections()])
+            self._queue += (one for one in standing if one.topic not in self.aside and one.payload)
+            self.publisher.is_new = False
+            self._flush()
+        if (retired := self._retired()) != self._deleted:
+            for name in retired - self._deleted:
+                self._queue += self._states(outbox.last_events(name).values())
+            self._flush()
+            self._folder.journal.remember("mqtt", "deleted", encode(retired))
+            self._deleted = retired
 
     def close(self) -> None:
-        try:
-            if self._client:
-                self._publish([(self._status, b"offline", True)])
-                self._client.disconnect()
-        except SinkError:
-            pass  # the last will says the same
+        self.publisher.close()
 
-    def _state(self, record: Alarm | Notice) -> tuple[str, bytes, bool]:
+    def _event(self, event: Event) -> Message:
+        return Message(f"{self._settings.prefix}/events", msgspec.json.encode(as_json(event)), False)
+
+    def _states(self, records: Iterable[Alarm | Event]) -> list[Message]:
+        return [
+            self._state(record.alarm if isinstance(record, AlarmEvent) else record)
+            for record in records
+            if not isinstance(record, Notice) or record.kind == "inspection"
+        ]
+
+    def _state(self, record: Alarm | Notice) -> Message:
         branch = f"alarms/{record.kind}" if isinstance(record, Alarm) else "inspection"
-        fields = as_json(record)
+        topic, fields = f"{self._settings.prefix}/{branch}/{topic_levels(record.sensor)}", as_json(record)
+        if record.sensor in self._retired() and (isinstance(record, Notice) or record.state == "normal"):
+            return Message(topic, b"")  # which deletes it
         if isinstance(record, Notice):
             numbers = {"probability": float, "samples": int}
             fields = {"sensor": record.sensor, "time": fields["time"], "advice": "none", "due": None}
             fields |= {key: numbers.get(key, str)(text) for key, text in record.details.items()}
-        return (
-            f"{self._settings.prefix}/{branch}/{topic_levels(record.sensor)}",
-            msgspec.json.encode(fields),
-            True,
-        )
+        return Message(topic, msgspec.json.encode(fields))
 
-    def _connected(self) -> paho.Client:
-        if not self._client:
-            try:
-                self._client = self._connector.connect(self._prepare)
-            except BrokerError as error:
-                raise SinkError(str(error)) from None
-            self._restored = False
-            self._client.publish(self._status, b"online", 1, True)
-        return self._client
-
-    def _prepare(self, client: paho.Client) -> None:
-        client.will_set(self._status, b"offline", 1, True)
-
-    def _publish(self, messages: Iterable[tuple[str, bytes, bool]]) -> None:
-        client, refusals = self._connected(), list[str]()
-        client.on_publish = lambda *answer: refusals.extend([str(answer[3])] * answer[3].is_failure)
-        for sent in [client.publish(topic, payload, 1, retain) for topic, payload, retain in messages]:
-            deadline = time.monotonic() + _PATIENCE
-            while sent.rc or not sent.is_published():
-                quick_ack(client)
-                if sent.rc or client.loop(0.5) or time.monotonic() > deadline:
-                    raise self._lost()
-        if refusals:
-            raise SinkError(
-                f"{self._settings.url} refuses messages under {self._settings.prefix}/: {refusals[0]}."
-            )
-
-    def _lost(self) -> SinkError:
-        if self._client:
-            hang_up(self._client)
-        self._client = None
-        return SinkError(f"Lost the connection to {self._settings.url}.")
+    def _flush(self) -> None:
+        """Of a retained topic only the last message counts, so the topic is its key when it is set aside."""
+        done, last = 0, dict[str, tuple[Message, Refused | None]]()
+        try:
+            for answer in self.publisher.publish(self._queue):
+                one, done = self._queue[done], done + 1
+                last[one.topic if one.retained else hashlib.sha256(one.payload).hexdigest()] = one, answer
+        finally:
+            self.aside.remove(key for key, (_, answer) in last.items() if not answer)
+            if refusal := next((answer for _, answer in last.values() if answer), None):
+                self.keep({key: encode(one) for key, (one, answer) in last.items() if answer}, refusal)
+            del self._queue[:done]

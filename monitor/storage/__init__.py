@@ -5,6 +5,7 @@ from monitor.storage._backup import back_up
 from monitor.storage._folder import DataFolder, FolderInUse
 from monitor.storage._history import EARLIEST, LATEST, History
 from monitor.storage._outbox import Outbox, Stream
+from monitor.storage._set_aside import SetAside
 
 __all__ = [
     "EARLIEST",
@@ -14,6 +15,7 @@ __all__ = [
     "FolderInUse",
     "History",
     "Outbox",
+    "SetAside",
     "Stream",
     "back_up",
 ]

@@ -1,9 +1,11 @@
 """Two streams that sinks follow, each with a cursor of its own."""
 
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, Literal
+
+import msgspec
 
 from monitor.alarms import Event, Notice
 from monitor.engine.outputs import States, Stored
@@ -42,15 +44,29 @@ class Outbox:
         with self._database.write() as sql:
             self.add(sql, [states], [])
 
-    def after(self, stream: Stream, position: int, size: int) -> tuple[list[Any], int]:
-        """About `size` bytes of entries, and the position of the last."""
+    def after(
+        self,
+        stream: Stream,
+        position: int,
+        size: int,
+        damaged: Callable[[dict[str, bytes], Exception], None] = lambda records, error: None,
+    ) -> tuple[list[Any], int]:
+        """About `size` bytes of entries, and the position of the last. A damaged one is left out."""
         entries, query = [], f"SELECT position, record FROM {stream} WHERE position > ? ORDER BY position"
         with self._database.scan(query, (position,)) as rows:
-            for position, record in rows:  # noqa: B007
-                entries.append(decode(record, _KINDS[stream]))
+            for position, record in rows:
+                try:
+                    entries.append(decode(record, _KINDS[stream]))
+                except (ValueError, msgspec.DecodeError) as error:
+                    damaged({str(position): record}, error)
                 if (size := size - len(record)) <= 0:
                     break
         return entries, position
+
+    def last_events(self, sensor: str) -> dict[str, Event]:
+        """By kind."""
+        query = "SELECT kind, record, max(position) FROM events WHERE sensor = ? GROUP BY kind"
+        return {kind: decode(record, Event) for kind, record, _ in self._database.read(query, sensor)}
 
     def last_inspections(self) -> list[Notice]:
         """The advice that stands for each inspected sensor."""

@@ -67,6 +67,10 @@ class RecordStore:
     def standing_alarms(self) -> list[Alarm]:
         return self._all(Alarm, "alarms WHERE state != 'normal'")
 
+    def alarm(self, name: str) -> Alarm:
+        found: Alarm = self._all(Alarm, "alarms WHERE id = ?", name)[0]
+        return found
+
     def alarms_on(self, sensor: str, start: int = EARLIEST, end: int = LATEST) -> list[Alarm]:
         """Those that were active at some time from `start` to `end`, by the readings' clock."""
         where = "sensor = ? AND raised <= ? AND (cleared IS NULL OR cleared >= ?)"

@@ -55,7 +55,13 @@ class _Figures(Collector):
             (gauge, "up", "Whether its last attempt worked.", lambda one: not one.problem),
             (gauge, "backlog", "Events, or batches of readings, that wait.", lambda one: one.backlog),
             (counter, "failures", "Attempts that failed.", lambda one: one.failures),
-            (counter, "set_aside", "Entries that it will never take.", lambda one: one.sink.set_aside),
+            (counter, "set_aside", "Entries that it did not take.", lambda one: one.sink.not_taken),
+            (
+                gauge,
+                "held",
+                "Entries that are set aside, to be tried again.",
+                lambda one: len(one.sink.aside),
+            ),
         ):
             figures = {key: figure(one) for key, one in sinks.items()}
             yield _by(kind, f"sink_{name}", text, "sink", figures)

@@ -62,7 +62,8 @@ def test_known_sensors_are_watched_past_the_limit_on_sensors(mosquitto, service,
     running, plant = service(mosquitto, HOT, storage="max_sensors = 2").start(), client(mosquitto)
     for topic, value in (("a", 1), ("b", 1), ("c", 99), ("a", 99)):
         plant.publish(f"plant/{topic}", value)
-    assert [one["sensor"] for one in running.wait_for(plant.events)] == ["plant/a"]
+    running.wait_for(lambda: plant.events()[1:])
+    assert {one["sensor"] for one in plant.events()} == {"plant/a", "sensors"}
     assert running.metric('linewatch_rejected_total{reason="too-many-sensors"}') == 1
 
 

@@ -85,7 +85,7 @@ def test_a_refusal_delays_readings_and_loses_none(faults, proxy, influxdb, follo
     proxy.faults = list(faults)
     follower = follow(proxy.url)
     wait_for(lambda: not follower.backlog)
-    assert (influxdb.count(), proxy.faults, follower.sink.set_aside) == (3000, [], 0)
+    assert (influxdb.count(), proxy.faults, follower.sink.refused) == (3000, [], 0)
     assert follower.failures == sum(fault not in (413, "slow") for fault in faults)
 
 

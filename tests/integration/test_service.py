@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -195,11 +196,39 @@ def inside(mosquitto, service):
     running.thread.join()
 
 
-def test_a_thread_that_dies_ends_the_service(inside, mosquitto, client, monkeypatch):
-    monkeypatch.setattr(LogSink, "send", lambda *_: 1 / 0)
-    client(mosquitto).publish("plant/a", 99)
+def test_a_thread_that_dies_ends_the_service(inside):
+    inside.start_thread("odd", lambda: 1 / 0)
     wait_for(lambda: not inside.thread.is_alive())
-    assert "The log thread failed" in inside.failure
+    assert "The odd thread failed" in inside.failure
+
+
+def test_a_sink_or_a_chore_that_breaks_is_an_alarm_until_it_works(inside, mosquitto, client, monkeypatch):
+    plant, parts = client(mosquitto), {"log-set-aside", "housekeeping", "assets", "recalibration"}
+    monkeypatch.setattr("monitor.service._service_alarms.GRACE", 0)
+    monkeypatch.setattr("monitor.service._schedule._RETRY", 0.1)
+    with monkeypatch.context() as patch:
+        patch.setattr(LogSink, "send", lambda *_: 1 / 0)
+        patch.setattr("monitor.service._housekeeping.Housekeeping.run", lambda *_: 1 / 0)
+        patch.setattr("monitor.service.assets._alarms.FailureAlarms.follow", lambda *_: 1 / 0)
+        patch.setattr("monitor.service._service.settle", lambda *_: 1 / 0)
+        often = inside.settings.recalibration.model_copy(update={"every": 0.1})
+        inside.settings = inside.settings.model_copy(update={"recalibration": often})
+        plant.publish("plant/a", 99)
+        wait_for(lambda: {one["sensor"] for one in plant.events(event="raised")} == {"plant/a", *parts})
+    inside.reload()
+    wait_for(lambda: {one["sensor"] for one in plant.events(event="cleared")} == parts)
+    assert not inside.unhealthy
+
+
+def test_health_fails_while_no_worker_can_be_started(inside, mosquitto, client, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    monkeypatch.setattr("monitor.processes._Worker._start", refuse)
+    (plant := client(mosquitto)).series("plant/a", noise(600))
+    assert "Cannot allocate memory" in wait_for(lambda: plant.events(sensor="workers"))[0]["message"]
+    assert "Cannot allocate memory" in inside.unhealthy
+    assert inside.workers.waiting
 
 
 @pytest.mark.parametrize("days", [30, -30])

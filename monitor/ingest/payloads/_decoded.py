@@ -67,6 +67,8 @@ class Decoded:
 
     def truncate(self, length: int) -> None:
         del self.names[length:], self.times[length:], self.values[length:], self.flags[length:]
+        while self.wide and self.wide[-1][0] >= length:
+            self.wide.pop()
 
 
 Decoder = Callable[[bytes, int, Decoded], None]

@@ -8,6 +8,7 @@ from contextlib import suppress
 from monitor.engine.outputs import Output
 from monitor.ingest.subscriber import Subscriber
 from monitor.service._core import Core
+from monitor.service._service_alarms import ServiceAlarms
 from monitor.service.assets._alarms import FailureAlarms
 from monitor.service.assets._periods import PeriodKeeper
 from monitor.service.assets._reports import Reports
@@ -25,10 +26,11 @@ class AssetKeeper:
         self._periods, self._alarms = PeriodKeeper(Logbook(core.folder), time.time_ns()), FailureAlarms(core)
         core.listeners.append(self._hear)
 
-    def run(self) -> None:
+    def run(self, alarms: ServiceAlarms) -> None:
         stored = time.monotonic()
         while not self._core.stopping.wait(_LOOK_EVERY):
-            self._alarms.follow(self._assets())
+            with alarms.guard("assets"):
+                self._alarms.follow(self._assets())
             self._look(store=(is_due := time.monotonic() - stored >= _STORE_EVERY))
             stored = time.monotonic() if is_due else stored
         self._look(store=True)

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from msgspec.structs import astuple
 
-from monitor.alarms import AlarmEvent, Event
+from monitor.alarms import Alarm, AlarmEvent, Event
 from monitor.engine.outputs import States, Stored
 from monitor.settings import InfluxSettings
-from monitor.sinks._follower import Sink
+from monitor.sinks._sink import Sink
 from monitor.sinks.influx._lines import point, reading_lines, reading_start, state_lines
 from monitor.sinks.influx._server import InfluxServer
 from monitor.storage import DataFolder
@@ -24,8 +24,9 @@ class _InfluxSink(Sink):
     wants_the_past = True
 
     def __init__(self, settings: InfluxSettings, folder: DataFolder) -> None:
+        super().__init__(folder)
         self._server, self._records = InfluxServer(settings), folder.records
-        self._refused = folder.path / f"{self.name}-refused.txt"
+        self._file = folder.path / f"{self.name}-refused.txt"
         self._reached, self._filing = False, threading.Lock()
 
     def idle(self) -> None:
@@ -39,18 +40,18 @@ class _InfluxSink(Sink):
     def _write(self, lines: bytes) -> None:
         reasons = []
 
-        def set_aside(refused: bytes, reason: str) -> None:
+        def file_away(refused: bytes, reason: str) -> None:
             with self._filing:
-                if self._refused.exists() and self._refused.stat().st_size > _LARGEST_FILE:
-                    self._refused.replace(self._refused.with_suffix(".old.txt"))
-                with self._refused.open("ab") as file:
+                if self._file.exists() and self._file.stat().st_size > _LARGEST_FILE:
+                    self._file.replace(self._file.with_suffix(".old.txt"))
+                with self._file.open("ab") as file:
                     file.write(b"# %b\n%b" % (reason.encode(), refused))
-                self.set_aside += refused.count(b"\n")
+                self.refused += refused.count(b"\n")
             reasons.append(reason)
 
-        self._server.write(lines, set_aside)
+        self._server.write(lines, file_away)
         if reasons:
-            _log.warning("InfluxDB refused points, which are kept in %s: %s.", self._refused, reasons[0])
+            _log.warning("InfluxDB refused points, which are kept in %s: %s.", self._file, reasons[0])
 
 
 class ReadingsSink(_InfluxSink):
@@ -67,8 +68,8 @@ class ReadingsSink(_InfluxSink):
 
     def send(self, entries: list[Stored | States]) -> None:
         fresh = self._records.names(len(self._names))
+        self._starts += [*map(reading_start, fresh)]
         self._names += fresh
-        self._starts += map(reading_start, fresh)
         parts: list[Stored | States] = [entry for entry in entries if isinstance(entry, States)]
         if readings := [entry for entry in entries if isinstance(entry, Stored)]:
             joined = Stored.join(readings)
@@ -94,13 +95,19 @@ class EventsSink(_InfluxSink):
     def send(self, entries: list[Event]) -> None:
         self._write(b"".join(map(_lines, entries)))
 
+    def resend(self, entry: Event) -> None:
+        self._write(
+            _lines(entry, self._records.alarm(entry.alarm.id) if isinstance(entry, AlarmEvent) else None)
+        )
 
-def _lines(event: Event) -> bytes:
+
+def _lines(event: Event, present: Alarm | None = None) -> bytes:
     """An alarm is one point, which each of its events overwrites. Each event is also a point of its own."""
     tags = {"sensor": event.sensor, "kind": event.kind}
     if not isinstance(event, AlarmEvent):
         return point("event", tags, {"text": event.text, "by": event.by}, event.time)
-    alarm, finding = event.alarm, event.alarm.finding
+    alarm = present or event.alarm
+    finding = alarm.finding
     fields: dict[str, str | float | None] = {
         "id": alarm.id,
         "state": alarm.state,
@@ -116,6 +123,7 @@ def _lines(event: Event) -> bytes:
         "seconds_to_acknowledge": alarm.acknowledged and (alarm.acknowledged - alarm.announced) / 1e9,
         "in_flood": alarm.flood is not None,
     }
-    trail = {"id": alarm.id, "text": event.comment or finding.message, "by": event.by, "state": alarm.state}
+    text = event.comment or event.alarm.finding.message
+    trail = {"id": alarm.id, "text": text, "by": event.by, "state": event.alarm.state}
     trail_tags = tags | {"transition": event.event}
     return point("alarm", tags, fields, alarm.raised) + point("event", trail_tags, trail, event.time)

@@ -1,7 +1,7 @@
 """Alarms to people: by webhook, Alertmanager or Apprise. Each `[[notify]]` table is a sink of its own."""
 
 from monitor.settings import Settings
-from monitor.sinks._follower import Sink
+from monitor.sinks._sink import Sink
 from monitor.sinks.notify._alertmanager import AlertmanagerSink
 from monitor.sinks.notify._messages import AppriseSink, WebhookSink
 from monitor.storage import DataFolder

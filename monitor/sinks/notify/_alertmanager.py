@@ -6,13 +6,14 @@ import time
 from msgspec.structs import replace
 from pydantic import SecretStr
 
-from monitor.alarms import Alarm
+from monitor.alarms import Alarm, AlarmEvent
 from monitor.durations import SECOND, format_time
 from monitor.errors import SinkError
 from monitor.settings import NotifySettings
+from monitor.sinks._sink import OUTAGES, Refused
 from monitor.sinks.notify._endpoint import Endpoint
-from monitor.sinks.notify._ledger import HIDDEN, Alert, wants
-from monitor.sinks.notify._sink import NotificationSink, Refused
+from monitor.sinks.notify._ledger import HIDDEN, Alert, Entry, wants
+from monitor.sinks.notify._sink import NotificationSink
 from monitor.storage import DataFolder
 
 _SEVERITIES = {"low": "info", "medium": "warning", "high": "critical"}
@@ -47,6 +48,15 @@ class AlertmanagerSink(NotificationSink):
         self._changed |= bool(ledger.owed) or standing != ledger.alerts
         ledger.alerts, ledger.owed, self._resent = standing, [], resent
 
+    def _tell(self, event: AlarmEvent) -> None:
+        """An alert has the labels of its successors, so it is the last of them that is sent."""
+        last = self._folder.outbox.last_events(event.sensor)[event.kind]
+        assert isinstance(last, AlarmEvent)
+        self._endpoint.post([_payload(self._ended(Alert(last.alarm, now := time.time_ns()), now))])
+        self._ledger.owed.append(Entry(last))
+        self._changed = True
+        self._store()
+
     def _ended(self, alert: Alert, now: int) -> Alert:
         """Alertmanager tells nobody of an alert that ends before its group is next looked at."""
         if alert.ends is not None:
@@ -58,16 +68,21 @@ class AlertmanagerSink(NotificationSink):
         return alert
 
     def _post(self, alerts: list[Alert]) -> set[str]:
-        """The ids of the alarms that it will never take."""
+        """The ids of the alarms that it did not take."""
         try:
             self._endpoint.post([_payload(alert) for alert in alerts])
-        except Refused as refusal:
+        except OUTAGES:
+            raise
+        except Exception as error:
             if not alerts:
-                raise SinkError(f"{refusal} Check that the URL is Alertmanager's.") from None
+                raise SinkError(f"{error} Check that the URL is Alertmanager's.") from None
             if half := len(alerts) // 2:
                 return self._post(alerts[:half]) | self._post(alerts[half:])
             self._post([])
-            self._put_aside([_payload(alerts[0])], refusal)
+            if isinstance(error, Refused):
+                self._file_away([_payload(alerts[0])], error)
+            else:
+                self.set_aside([AlarmEvent(alerts[0].alarm.raised, "raised", alerts[0].alarm)], error)
             return {alerts[0].alarm.id}
         return set()
 

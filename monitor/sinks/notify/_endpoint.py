@@ -8,7 +8,7 @@ import urllib3
 from pydantic import SecretStr
 
 from monitor.errors import SinkError
-from monitor.sinks.notify._sink import Refused
+from monitor.sinks._sink import Refused
 
 _ABOUT_THE_MESSAGE = (400, 413, 422)
 _ADVICE = {

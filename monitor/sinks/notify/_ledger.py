@@ -9,6 +9,7 @@ from monitor.durations import SECOND
 from monitor.settings import NotifySettings, is_named
 
 HIDDEN = ("shelved", "suppressed", "out-of-service")
+_MOST_OWED = 10_000
 
 
 class Entry(msgspec.Struct, frozen=True):
@@ -41,6 +42,10 @@ class Ledger(msgspec.Struct):
     flood: str | None = None  # what the engine said of the flood that is on
     told_at: list[int] = msgspec.field(default_factory=list)  # of the latest entries
     alerts: dict[str, Alert] = msgspec.field(default_factory=dict)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.owed) >= _MOST_OWED
 
     def take(self, event: Event, settings: NotifySettings) -> bool:
         """Whether the event concerns this route."""

@@ -4,12 +4,15 @@ import time
 
 from pydantic import SecretStr
 
+from monitor.alarms import AlarmEvent
 from monitor.alarms._flood import BEGINS_ABOVE, WINDOW
 from monitor.durations import SECOND
 from monitor.errors import SinkError
 from monitor.settings import NotifySettings
+from monitor.sinks._sink import OUTAGES, Refused
 from monitor.sinks.notify._endpoint import Endpoint
-from monitor.sinks.notify._sink import NotificationSink, Refused
+from monitor.sinks.notify._ledger import Entry
+from monitor.sinks.notify._sink import NotificationSink
 from monitor.sinks.notify._wording import Message, compose, is_news, record
 from monitor.storage import DataFolder
 
@@ -24,17 +27,31 @@ class _MessageSink(NotificationSink):
     def _deliver(self) -> None:
         ledger, stored = self._ledger, time.monotonic()
         while count := self._due(time.time_ns()):
-            entries = ledger.owed[:count]
-            try:
-                self._post(compose(entries, ledger.flood))
-            except Refused as refusal:
-                self._put_aside([record(entry) for entry in entries], refusal)
+            self._post_entries(ledger.owed[:count])
             del ledger.owed[:count]
             ledger.told_at = (ledger.told_at + [time.time_ns()] * count)[-BEGINS_ABOVE:]
             self._changed = True
             if time.monotonic() - stored > _STORE_EVERY:
                 self._store()
                 stored = time.monotonic()
+
+    def _tell(self, event: AlarmEvent) -> None:
+        self._post(compose([Entry(event)], None))
+
+    def _post_entries(self, entries: list[Entry]) -> None:
+        """As one message or, if an entry breaks that, by halves."""
+        try:
+            self._post(compose(entries, self._ledger.flood))
+        except Refused as refusal:
+            self._file_away([record(entry) for entry in entries], refusal)
+        except OUTAGES:
+            raise
+        except Exception as error:
+            if half := len(entries) // 2:
+                self._post_entries(entries[:half])
+                self._post_entries(entries[half:])
+            else:
+                self.set_aside([entries[0].event], error)
 
     def _due(self, now: int) -> int:
         """How many entries the next message holds.
@@ -45,7 +62,8 @@ class _MessageSink(NotificationSink):
         recent = [told for told in self._ledger.told_at if 0 <= now - told < max(WINDOW, pause)]
         if not pause or len(recent) + owed <= BEGINS_ABOVE:
             return min(owed, 1)
-        return 0 if len(recent) == BEGINS_ABOVE and now - recent[-1] < pause else owed
+        is_early = len(recent) == BEGINS_ABOVE and now - recent[-1] < pause
+        return 0 if is_early and not self._ledger.is_full else owed
 
 
 class WebhookSink(_MessageSink):

@@ -82,7 +82,9 @@ def service_status(plant: ThePlant, caller: TheCaller) -> ServiceStatus:
         worst=record(standing.alarms[0]) if standing.alarms else None,
         flood=FloodStatus(record(flood.first), flood.count) if flood else None,
         sinks=[
-            SinkStatus(one.sink.name, one.trouble, one.backlog, one.failures, one.sink.set_aside)
+            SinkStatus(
+                one.sink.name, one.trouble or one.holding, one.backlog, one.failures, one.sink.not_taken
+            )
             for one in service.followers
         ],
     )

@@ -13,8 +13,9 @@ from monitor.durations import SECOND
 from monitor.engine.outputs import Output
 from monitor.errors import InputError, SinkError
 from monitor.settings import load_settings
-from monitor.sinks.notify import _alertmanager, _messages, _sink, notification_sinks
+from monitor.sinks.notify import _alertmanager, _ledger, _messages, _sink, notification_sinks
 from monitor.storage import DataFolder
+from monitor.storage.codec import decode
 from tests.receivers import Alertmanager, Webhook
 from tests.servers import free_port, wait_for
 
@@ -209,7 +210,7 @@ def test_a_refused_message_is_kept_and_blocks_nothing(line, hook):
     line.run()
     assert hook.told() == [("raised", "good")]
     assert json.loads((line.folder.path / "notify-shift-refused.jsonl").read_text())["sensor"] == "bad"
-    assert line.sink.set_aside == 1
+    assert line.sink.refused == 1
 
 
 @pytest.mark.parametrize("status", [302, 401, 404, 429, 503])
@@ -226,6 +227,54 @@ def test_other_failures_are_retried_and_give_no_secret_away(line, hook, status):
     assert hook.told() == [("raised", "a")]
     assert path == f"/{SECRET}?key={SECRET}"
     assert base64.b64decode(headers["authorization"].split()[1]).decode() == f"ana:{SECRET}@ü"
+
+
+def test_an_outage_owes_a_bounded_number_of_entries_and_loses_none(line, hook, monkeypatch):
+    monkeypatch.setattr(_ledger, "_MOST_OWED", 20)
+    monkeypatch.setattr(_sink.NotificationSink, "batch", 1)
+    line.start(f'webhook = "{hook.url}"')
+    hook.answer = lambda body: 503
+    for place in range(50):
+        line.alarm(f"s{place}")
+        line.clear(f"s{place}")
+    with pytest.raises(SinkError):
+        line.run()
+    assert len(line.sink._ledger.owed) == 20
+    line.start()
+    hook.answer = lambda body: 200
+    for _ in range(6):
+        line.run()
+    assert sorted(hook.told()) == sorted(
+        (event, f"s{n}") for n in range(50) for event in ("raised", "cleared")
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "module", "name"),
+    [
+        ("webhook", _messages, "compose"),
+        ("webhook", _ledger, "wants"),
+        ("alertmanager", _alertmanager, "_payload"),
+    ],
+)
+def test_an_alarm_that_breaks_a_route_is_set_aside_and_told_later(
+    line, hook, monkeypatch, kind, module, name
+):
+    def told():
+        text = json.dumps(hook.bodies)
+        return {sensor for sensor in sensors if f"{sensor} is high" in text}
+
+    sensors, works = [*"abcdefghijklmnop", "odd"], getattr(module, name)
+    line.start(f'{kind} = "{hook.url}"')
+    with monkeypatch.context() as patch:
+        patch.setattr(module, name, lambda *given: 1 / 0 if "'odd'" in repr(given) else works(*given))
+        for sensor in sensors[::-1]:
+            line.alarm(sensor)
+        line.run()
+    assert told() == set(sensors[:-1])
+    [(_, _, record)] = line.sink.aside.after(0)
+    line.sink.resend(decode(record, line.sink.entry_type))
+    assert told() == set(sensors)
 
 
 def test_sends_a_bearer_token(line, hook):
@@ -271,11 +320,11 @@ def test_apprise_tells_a_refused_message_from_an_outage(line, hook):
     for _ in range(6):
         with pytest.raises(SinkError):
             line.run()
-    assert line.sink.set_aside == 0
+    assert line.sink.refused == 0
 
     hook.answer = lambda body: 400 if "bad is high" in body["message"] else 200
     line.run()
-    assert line.sink.set_aside == 1
+    assert line.sink.refused == 1
     assert bad in hook.bodies[0]["message"]
     assert hook.bodies[1]["title"] == "MEDIUM alarm: limit on @\u200beveryone"
 
@@ -321,7 +370,7 @@ def test_a_refused_alert_blocks_no_other_and_a_wrong_server_loses_none(line, hoo
     line.run()
     line.run(after=31)
     assert [alert["labels"]["sensor"] for body in hook.bodies for alert in body] == ["a", "c", "a", "c"]
-    assert line.sink.set_aside == 1
+    assert line.sink.refused == 1
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def service(tmp_path):
     made = Service(lambda: settings)
     yield made
     made.core.stopping.set()
-    made.workers.run()
+    made.workers.close()
     made.folder.close()
 
 

@@ -1,0 +1,64 @@
+import json
+
+import pytest
+
+from monitor.ingest.payloads._topic import TopicDecoder
+from monitor.service import Core
+from monitor.service._intake import Intake
+from monitor.settings import Settings
+from monitor.storage import DataFolder
+from tests.rig import EPOCH
+
+
+class Plant:
+    def __init__(self, folder):
+        self.core, self.now = Core(folder), EPOCH
+        self.intake = Intake(self.core, lambda *_: None)
+
+    def configure(self, *topics):
+        tables = {"mqtt": {"url": "mqtt://127.0.0.1"}, "sensors": [{"topic": one} for one in topics]}
+        self.intake.configure(Settings.model_validate(tables | {"storage": {"max_sensors": 3}}), self.now)
+
+    def send(self, **payloads):
+        """Gives the number of readings that were accepted."""
+        before, self.now = self.core.verdicts["accepted"], self.now + 10**9
+        self.intake.take(
+            [(key.encode(), json.dumps(one).encode(), 0) for key, one in payloads.items()], self.now
+        )
+        return self.core.verdicts["accepted"] - before
+
+
+@pytest.fixture
+def plant(tmp_path):
+    with DataFolder(tmp_path) as folder:
+        yield Plant(folder)
+
+
+def test_a_full_table_is_a_problem_and_retired_sensors_make_room(plant):
+    plant.configure("gateway", "pump")
+    assert plant.send(gateway={"x": 1, "y": 1, "z": 1}) == 3
+    assert not plant.intake.full
+    assert plant.send(pump=1) == 0
+    assert "The topic gateway has 3" in plant.intake.full
+
+    plant.configure("pump")
+    assert not plant.intake.full
+    assert plant.send(pump=1) == 1
+
+    plant.configure("gateway", "pump")
+    assert plant.send(gateway={"x": 2, "y": 2, "z": 2}, pump=2) == 3
+    assert plant.intake.retired == {"gateway/z"}
+    assert plant.intake.full
+
+
+def test_a_message_that_breaks_its_decoder_is_refused_alone(plant, monkeypatch):
+    def decode(self, payload, arrival, out):
+        works(self, payload, arrival, out)
+        return 1 / float(payload)
+
+    works = TopicDecoder.decode
+    monkeypatch.setattr(TopicDecoder, "decode", decode)
+    plant.configure("#")
+    assert plant.send(a=1, b=0, c=1) == 2
+    [refusal] = plant.intake.refusals.sample()
+    assert (refusal.topic, refusal.payload, "ZeroDivisionError" in refusal.detail) == ("b", "0", True)
