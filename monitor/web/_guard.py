@@ -12,6 +12,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from monitor.settings import HttpSettings
+from monitor.web._queues import Queues
 
 LARGEST_BODY = 65_536
 _PRIVATE = ("/api/", "/metrics")
@@ -35,7 +36,7 @@ class Caller:
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: HttpSettings) -> None:
-        self._app = app
+        self._app = Queues(app)  # behind the checks, so that only a caller who may ask takes a turn
         self._callers = [
             (token.token.get_secret_value().encode(), Caller(token.name, token.role))
             for token in settings.tokens
