@@ -1,7 +1,7 @@
 """The alarms that stand, and the transitions between their states."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
@@ -37,6 +37,13 @@ class AlarmBook(msgspec.Struct, dict=True):
 
     def __iter__(self) -> Iterator[Alarm]:
         return (alarm for alarms in self.standing.values() for alarm in alarms.values())
+
+    def restore(self, alarms: Iterable[Alarm]) -> None:
+        """Let these stand in place of those that do, with no event."""
+        if (by_id := {alarm.id: alarm for alarm in alarms}) != self._by_id:
+            self.standing, self._by_id = {}, by_id
+            for alarm in by_id.values():
+                self.standing.setdefault(alarm.sensor, {})[alarm.kind] = alarm
 
     def active(self, sensor: str, kind: Kind) -> Alarm | None:
         alarm = self.standing.get(sensor, {}).get(kind)

@@ -79,11 +79,15 @@ class Core:
 
     def drain_inbox(self) -> None:
         for position, inputs in self.folder.journal.inbox():
-            try:
-                self.submit(inputs, inbox=position)
-            except InputError as error:
-                _log.warning("A request from the command line was refused: %s", error)
-                self.submit([], inbox=position)
+            # An action may be refused, which must take no other input with it.
+            shares = [[one] for one in inputs] if any(isinstance(one, Action) for one in inputs) else [inputs]
+            for share in shares:
+                done = position if share is shares[-1] else None
+                try:
+                    self.submit(share, inbox=done)
+                except InputError as error:
+                    _log.warning("A request from the command line was refused: %s", error)
+                    self.submit([], inbox=done)
 
     def complete(self, job: Job) -> Job:
         """Give a job its baseline: the one that its track holds, or else the stored reference."""

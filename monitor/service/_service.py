@@ -210,7 +210,8 @@ class Service:
                 raise Halted(self.core.halted)
             if self.core.engine.due(now):
                 self.core.submit([Tick(now)])
-        self.core.drain_inbox()
+        with self.alarms.guard("inbox"):
+            self.core.drain_inbox()
         with self.alarms.guard("housekeeping"):
             self.intake.refusals.store()
             self._housekeeping.run()

@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby, islice
 
 import msgspec
@@ -14,7 +15,7 @@ from monitor.engine.outputs import Output
 from monitor.errors import InputError
 from monitor.storage._database import Database
 from monitor.storage._outbox import Outbox
-from monitor.storage._records import RecordStore
+from monitor.storage._records import RecordStore, standing_alarms
 from monitor.storage._snapshot import pieces, restore
 from monitor.storage.codec import decode, encode
 
@@ -70,11 +71,17 @@ class Journal:
         self._snapshot_position, self._snapshot_size, self._tail_size = self._position, size, 0
 
     def recover(self) -> Engine:
-        """The engine as the last commit left it. What its inputs gave is stored already."""
+        """The engine as the last commit left it. What its inputs gave is stored already.
+
+        A newer release may make other alarms of the same inputs. People have seen and acted on the stored
+        ones, so those stand, until the engine reconciles them with its conditions.
+        """
         with self._database.view() as sql:
             engine = self._load_snapshot(sql)
             for happening in _joined(self._tail(sql)):
-                engine.step([happening])
+                with suppress(InputError):  # an action on an alarm that this release has not raised
+                    engine.step([happening])
+            engine.book.restore(standing_alarms(sql))
         return engine
 
     def post(self, inputs: Sequence[Input]) -> None:

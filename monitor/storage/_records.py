@@ -65,7 +65,8 @@ class RecordStore:
         return found[0][0] if found else None
 
     def standing_alarms(self) -> list[Alarm]:
-        return self._all(Alarm, "alarms WHERE state != 'normal'")
+        with self._database.view() as sql:
+            return standing_alarms(sql)
 
     def alarm(self, name: str) -> Alarm:
         found: Alarm = self._all(Alarm, "alarms WHERE id = ?", name)[0]
@@ -157,6 +158,10 @@ class RecordStore:
         return [
             decode(raw, kind) for (raw,) in self._database.read(f"SELECT record FROM {source}", *arguments)
         ]
+
+
+def standing_alarms(sql: sqlite3.Connection) -> list[Alarm]:
+    return [decode(raw, Alarm) for (raw,) in sql.execute("SELECT record FROM alarms WHERE state != 'normal'")]
 
 
 def _holding(words: Sequence[str]) -> str:

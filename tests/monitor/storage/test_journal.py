@@ -4,12 +4,14 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from monitor.engine.inputs import Action
 from monitor.engine.outputs import Stored
 from monitor.errors import InputError
 from monitor.service import Core
+from monitor.service._core import Halted
 from monitor.storage import Archive, DataFolder, FolderInUse, back_up
 from monitor.storage.codec import encode
-from tests.rig import Rig, at, declare, readings
+from tests.rig import EPOCH, Rig, at, declare, readings
 
 
 def fill(folder, snapshots):
@@ -130,3 +132,35 @@ def test_recovery_takes_a_forecast_that_came_back_after_more_readings(tmp_path):
         core.submit([readings([2, 3], 1)])
         core.submit([job.run(0)])
         assert encode(folder.journal.recover().state) == encode(core.engine.state)
+
+
+def test_a_commit_is_flushed_to_the_disk_whatever_sqlite_was_built_to_do(tmp_path, monkeypatch):
+    def careless(*arguments, connect=sqlite3.connect, **options):
+        (connection := connect(*arguments, **options)).execute("PRAGMA synchronous = OFF")
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", careless)
+    with DataFolder(tmp_path) as folder, folder.database.write() as sql:
+        assert sql.execute("PRAGMA synchronous").fetchone() == (2,)  # FULL
+
+
+def test_an_engine_that_is_ahead_of_its_journal_takes_and_stores_nothing_more(tmp_path, monkeypatch):
+    with DataFolder(tmp_path) as folder:
+        rig = Rig(Core(folder)).feed(declare("a", watch=False, high=10))
+        with monkeypatch.context() as patch:
+            patch.setattr(folder.records, "add", lambda *_: bytearray(1 << 60))
+            with pytest.raises(MemoryError):
+                rig.feed(readings([11], 0))
+        with pytest.raises(Halted):
+            rig.feed(readings([11], 0))  # which it would take for a copy, and have acknowledged
+        rig.core.snapshot()
+        assert len(Rig(Core(folder)).feed(readings([11], 0)).alarms("limit")) == 1
+
+
+def test_a_refused_request_in_the_inbox_takes_no_other_with_it(tmp_path):
+    with DataFolder(tmp_path) as folder:
+        rig = Rig(Core(folder)).feed(declare("a", "b"))
+        folder.journal.post([Action(EPOCH, "out-of-service", name, "ana", "repair") for name in "aaba"])
+        rig.core.drain_inbox()
+        assert rig.engine.book.out_of_service.keys() == {"a", "b"}
+        assert not folder.journal.inbox()
