@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors._arrays import Floats, Integers
+from detectors._arrays import Floats, Integers, Records
 from monitor.alarms import Finding, Kind
 from monitor.durations import SECOND
 
@@ -58,6 +58,9 @@ class Batch:
         )
 
 
+NO_READINGS = Batch(*(np.zeros(0, kind) for kind in ("i8", "i4", "i8", "f8", "i8", "i8")))
+
+
 @dataclass
 class Screened:
     """What the gate hands to the stages."""
@@ -66,10 +69,19 @@ class Screened:
     passed: Batch  # by validation. A NaN says that a sensor has failed
     tracks: Integers  # of those that passed
     unjudged: Batch  # of sensors that have no limits in force to be validated by
+    gates: Records  # every sensor's, with its `valid_range`
+    waiting: Integers | None = None  # places in `unjudged` that will be validated when a job is back
 
     def of(self, sensors: Set[int]) -> Batch:
-        """These sensors' values. A time far ahead would age a part for good, so its arrival stands in."""
-        batch = self.admitted
-        places = np.flatnonzero(np.isin(batch.sensor, np.fromiter(sensors, np.int32)))
-        own = batch[places[np.isfinite(batch.value[places])]]
+        """These sensors' valid readings. For a time far ahead, which would age a part, the arrival stands."""
+        wanted = np.fromiter(sensors, np.int32)
+        chosen = np.isin(self.unjudged.sensor, wanted)
+        if self.waiting is not None:
+            chosen[self.waiting] = False
+        early = self.unjudged[chosen]
+        low, high = (self.gates[name][early.sensor] for name in ("valid_low", "valid_high"))
+        early = early[(low <= early.value) & (early.value <= high)]
+        own = Batch.join([early, self.passed[np.isin(self.passed.sensor, wanted)]])
+        own = own[np.isfinite(own.value)]
+        own = own[np.argsort(own.position, kind="stable")]
         return replace(own, time=np.where(own.time - own.arrival > FAR_AHEAD, own.arrival, own.time))

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.alarms import AlarmBook, Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine import inputs, stages
-from monitor.engine._batch import Batch, Signal
+from monitor.engine._batch import NO_READINGS, Batch, Screened, Signal
 from monitor.engine._sensors import Sensors, parse_group, settings_text
 from monitor.engine._stage import Renewed, Situation, Stage
 from monitor.engine.gate import Gate
@@ -117,6 +117,10 @@ class Engine:
 
     def _signals(self, out: Output) -> list[Signal]:
         """In the order of the readings that caused them, once those that stages put out have passed too."""
+        for batch in _drain(out.released):
+            readings = Screened(NO_READINGS, NO_READINGS, NO_READINGS.position, batch, self.sensors.gates)
+            for stage in (stage for stage in self.stages if stage is not self.charts):
+                stage.step(readings, out)
         while derived := _drain(out.derived):
             self._pass(Batch.join(derived), None, out)
         return sorted(_drain(out.signals), key=lambda signal: signal.position)

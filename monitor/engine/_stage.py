@@ -1,7 +1,6 @@
 """What every stage does. The engine knows a stage by these methods, and each is optional."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -15,8 +14,7 @@ from monitor.engine.outputs import Job, Output
 from monitor.settings import SensorSettings
 
 
-@dataclass(frozen=True)
-class Situation:
+class Situation(msgspec.Struct, frozen=True):
     """All that decides how a sensor is watched."""
 
     now: int
@@ -31,8 +29,7 @@ class Situation:
     charted: bool  # it is to be watched, and no stage has taken the charts' place
 
 
-@dataclass(frozen=True)
-class Renewed:
+class Renewed(msgspec.Struct, frozen=True):
     """A sensor's part was new at `time`, whether an operator or the logbook said so."""
 
     sensor: int

@@ -103,7 +103,7 @@ def limit_periods(past: Past, name: str, tracks: Mapping[str, TrackSummary]) -> 
     for version in (one for one in past.versions(name) if one.mode in tracks):
         periods, start = found.setdefault(version.mode, []), version.time
         epoch, since = epochs.get(version.mode, (None, _EARLIEST))
-        learned = version.limits, tracks[version.mode].profile
+        learned = version.limits, version.profile or tracks[version.mode].profile
         if version.epoch != epoch:
             asked = (time for time in relearns if periods and since < time <= start)
             periods.append(LimitPeriod(min(asked, default=start if periods else _EARLIEST), *learned, True))

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from detectors.baseline._plan import Limits
+from detectors.fuzzy._profile import Profile
 from monitor.alarms import Event
 from monitor.engine._batch import Batch, Signal
 from monitor.engine.inputs import Input, Sample
@@ -44,6 +45,7 @@ class LimitVersion(msgspec.Struct, frozen=True):
     why: str
     reference: bool
     limits: Limits
+    profile: Profile | None = None  # for validation
 
 
 class Job(Protocol):
@@ -73,5 +75,6 @@ class Output:
     # What stages leave for the engine, which deals with it before the next input.
     signals: list[Signal] = field(default_factory=list)
     derived: list[Batch] = field(default_factory=list)  # readings of the sensors that they put out
+    released: list[Batch] = field(default_factory=list)  # readings that waited, and have now been validated
     moved: list[int] = field(default_factory=list)  # sensors whose situation they changed
     baselines: list[tuple[int, Batch | None]] = field(default_factory=list)  # as `Charts.start_from` takes

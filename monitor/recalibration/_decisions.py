@@ -63,6 +63,10 @@ def rollback(
         )
     # Going back past a reference brings the earlier one back too.
     reference = not track.limits or any(one.reference for one in versions.values() if one.version > to)
-    sample = folder.records.baseline(name, track.mode, to) if reference else None
+    sample, limits, profile = (
+        folder.records.baseline(name, track.mode, to),
+        versions[to].limits,
+        versions[to].profile,
+    )
     why = f"Back to version {to}. {why}".strip()
-    return NewLimits(now, name, track.mode, track.epoch, versions[to].limits, by, why, reference, sample)
+    return NewLimits(now, name, track.mode, track.epoch, limits, by, why, reference, sample, profile)

@@ -23,7 +23,7 @@ _LEAST_READINGS = 100
 _CENTRE = 0.25  # σ that the centre may always move; more only as far as the reference was unsure of it
 _FURTHEST_CENTRE = 0.75
 _SPREAD = 1.5
-_KEPT = 5000  # readings kept with a proposal that may become the reference
+_KEPT = 5000  # readings kept with a proposal, to design from should the settings change
 
 
 class Score(msgspec.Struct, frozen=True):
@@ -87,7 +87,7 @@ def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
     except (ValueError, ArithmeticError) as error:
         return Skipped(case.sensor, case.track.mode, str(error))
     objections = tuple(_objections(limits, case.reference, readings)) if case.reference else ()
-    kept = Sample(sample.time[-_KEPT:], sample.value[-_KEPT:]) if objections or not case.current else None
+    kept = Sample(sample.time[-_KEPT:], sample.value[-_KEPT:])
     return Proposal(
         sensor=case.sensor,
         mode=case.track.mode,

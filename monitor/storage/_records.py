@@ -28,6 +28,10 @@ CREATE TABLE IF NOT EXISTS proposals (
     sensor TEXT, mode TEXT, record BLOB NOT NULL, PRIMARY KEY (sensor, mode));
 """
 _VERSIONS_KEPT = 100  # and every reference
+_DROP_BASELINES = """DELETE FROM baselines WHERE sensor = ?1 AND mode = ?2
+    AND version NOT IN (SELECT version FROM versions WHERE sensor = ?1 AND mode = ?2 AND reference)
+    AND version NOT IN (SELECT version FROM baselines WHERE sensor = ?1 AND mode = ?2
+        ORDER BY version DESC LIMIT 2)"""  # all but the references', and those of the last two versions
 _PAGE = 500  # rows of a long listing that are read at once
 
 
@@ -50,10 +54,11 @@ class RecordStore:
                 (*key, version.version - _VERSIONS_KEPT),
             )
             sql.execute("DELETE FROM proposals WHERE sensor = ? AND mode = ?", key)
-            if sample is not None and version.reference:
+            if sample is not None:
                 sql.execute(
                     "REPLACE INTO baselines VALUES (?, ?, ?, ?)", (*key, version.version, encode(sample))
                 )
+                sql.execute(_DROP_BASELINES, key)
 
     def names(self, start: int = 0) -> list[str]:
         """Sensors' names in the engine's order."""
@@ -126,7 +131,7 @@ class RecordStore:
         return self._all(LimitVersion, "versions WHERE sensor = ? ORDER BY mode, version", sensor)
 
     def baseline(self, sensor: str, mode: str, version: int = LATEST) -> Sample | None:
-        """The readings behind the reference that a version was held against."""
+        """The readings that a version was made from or, if those are gone, the last kept before them."""
         source = "baselines WHERE sensor = ? AND mode = ? AND version <= ? ORDER BY version DESC LIMIT 1"
         return next(iter(self._all(Sample, source, sensor, mode, version)), None)
 

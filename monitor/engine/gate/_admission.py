@@ -27,7 +27,7 @@ GATE = np.dtype(
     [
         *_fields("i8", "count last_time nudge coarse late late_since late_time late_nudge"),
         *_fields("i8", "stale_after heard longest_pause timeout stale counter total_time"),
-        *_fields("f8", "value total"),
+        *_fields("f8", "value total valid_low valid_high"),
         ("recent_times", "i8", _RECENT),
         ("recent_values", "f8", _RECENT),
         ("fixed", FIXED),

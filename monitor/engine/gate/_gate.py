@@ -39,7 +39,10 @@ class Gate(Stage):
 
     def attach(self, sensors: Sensors) -> None:
         super().attach(sensors)
-        sensors.gates = by_name(sensors.gates, GATE)
+        stored, sensors.gates = sensors.gates, by_name(sensors.gates, GATE)
+        if stored.dtype.names != GATE.names:  # the settings fill the fields that an older release lacked
+            for sensor in set(range(len(sensors.names))) - sensors.retired:
+                self._install(sensor)
 
     def configure(self, sensor: int, situation: Situation, out: Output) -> None:
         gate = self._sensors.gates[sensor]
@@ -64,6 +67,8 @@ class Gate(Stage):
             out.verdicts.update(dict(zip(VERDICTS, np.bincount(verdicts).tolist(), strict=False)))
         if len(stored := batch[verdicts <= LATE]):
             out.stored.append(Stored(stored.sensor, stored.time, stored.value))
+        if not verdicts.any():
+            return batch
         flagged, missing = verdicts == BAD_QUALITY, verdicts == MISSING
         batch.value[flagged], batch.value[missing] = math.inf, math.nan
         return batch[(verdicts == ACCEPTED) | flagged | missing]
@@ -106,6 +111,8 @@ class Gate(Stage):
         after = {"auto": NEVER if settings.inspection else AUTO, "never": NEVER}.get(settings.stale_after)
         gate["stale_after"] = parse_duration(settings.stale_after) * SECOND if after is None else after
         gate["timeout"] = timeout(gate) if gate["heard"] else 0
+        stated = settings.valid_range if settings.validation and settings.default_rules else None
+        gate["valid_low"], gate["valid_high"] = stated or (-math.inf, math.inf)
         fixed = gate["fixed"]
         fixed["low"] = -math.inf if settings.low is None else settings.low
         fixed["high"] = math.inf if settings.high is None else settings.high

@@ -4,7 +4,7 @@ import pytest
 from monitor.durations import SECOND
 from monitor.engine.inputs import Action, Mode, Prior, Tick
 from monitor.engine.stages.inspection import Inspections
-from monitor.engine.summary import states, summarise
+from monitor.engine.summary import states, summarise, wear_path
 from tests.rig import Rig, at, declare, readings
 
 HOUR = 3600
@@ -63,6 +63,31 @@ def test_a_young_part_borrows_from_the_earlier_ones_of_its_fleet():
     assert verdicts[0].remaining == pytest.approx(12, abs=4)
 
 
+def drifting(fault):
+    values = 10 + 0.005 * np.arange(260) + np.random.default_rng(0).normal(0, 0.05, 260)
+    values[100:115] = fault
+    return readings(values, 720 * np.arange(260))
+
+
+@pytest.mark.parametrize("watch", [{"baseline": 50}, {"baseline": 500}, {"watch": False}])
+def test_readings_outside_the_valid_range_say_nothing_of_wear(watch):
+    wear = {"limit": 20, "lead_time": "10h"}
+    rig = Rig().feed(declare("a", valid_range=(0, 50), wear=wear, **watch), drifting(65535.0))
+    assert rig.alarms("wear") == []
+    assert summarise(rig.engine, 0).wear.remaining == pytest.approx(348, rel=0.2)
+
+
+def test_wear_gets_what_validation_passes_however_long_the_limits_took():
+    stream, paths = drifting(10.5), []
+    for size in (1, 260):
+        rig = Rig().feed(declare("a", baseline=50, wear={"limit": 20, "lead_time": "10h"}))
+        for start in range(0, 260, size):
+            rig.feed(readings(stream.value[start : start + size], 720 * np.arange(start, start + size)))
+        paths.append(wear_path(rig.engine, 0))
+    assert paths[0] == paths[1]
+    assert 245 < len(paths[0].values) < 259  # a point for each reading, but for those that were frozen
+
+
 def lab(**inspection):
     return Rig().feed(
         declare("lab", centre=7, sigma=0.1, inspection={"mean_life": "500h", "shape": 3} | inspection)
@@ -101,3 +126,11 @@ def test_costs_give_a_policy_and_history_a_prior():
     assert summarise(lab(costs=costs, direction="up").engine, 0).inspection.plan == "policy"
     shorter = Prior(int(at(0)), "lab", 50.0, 3.0)
     assert due(lab(from_history=True).feed(shorter)) == pytest.approx(due(lab().feed(shorter)) / 10)
+
+
+def test_a_measurement_outside_the_valid_range_is_no_evidence():
+    rig = Rig().feed(
+        declare("lab", centre=7, sigma=0.1, valid_range=(0, 14), inspection={"mean_life": "500h"})
+    )
+    assert rig.feed(readings([999.0], HOUR)).alarms("out-of-control") == []
+    assert len(rig.feed(readings([9.0], 2 * HOUR)).alarms("out-of-control")) == 1

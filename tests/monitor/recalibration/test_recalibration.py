@@ -1,8 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 
+from monitor.alarms import Notice
 from monitor.engine.inputs import Action, Mode
-from monitor.engine.summary import summarise
+from monitor.engine.summary import summarise, tracks
 from monitor.errors import InputError
 from monitor.recalibration import Proposal, Skipped, approval, cases, recalibrate, rollback
 from monitor.service import Core
@@ -129,3 +132,45 @@ def test_a_new_budget_is_designed_from_the_stored_baseline(folder):
     line.feed(declare("a", baseline=DAY, false_alarm_every="1d"))
     assert (line.limits.centre, line.limits.false_alarm_every) == (before.centre, pytest.approx(DAY))
     assert line.limits.high < before.high
+
+
+@pytest.mark.parametrize("mean", [0.2, 2.0])
+def test_a_new_budget_keeps_an_approved_recalibration_and_the_reference(folder, mean):
+    line = Line(folder, watch=True, charts=["shewhart"], false_alarm_every=1e9)
+    line.run(DAY)
+    line.run(DAY, mean)
+    line.approve(*line.recalibrate(days=0.9))
+    approved = line.limits.centre
+    line.feed(declare("a", baseline=DAY, false_alarm_every="1d"))
+    assert line.limits.centre == approved == pytest.approx(mean, abs=0.1)
+    assert [one.reference for one in folder.records.versions("a")] == [True, False, False]
+
+
+def test_a_rollback_brings_back_what_validation_had_learned(folder):
+    line = Line(folder)
+    line.run(DAY)
+    before = tracks(line.engine, 0)[""].profile
+    line.run(2 * DAY, sigma=0.4)
+    line.approve(*line.recalibrate(days=1))
+    assert tracks(line.engine, 0)[""].profile.step_limit < before.step_limit / 2
+    line.feed(rollback(line.engine, folder, "a", None, None, line.now, "bob", ""))
+    assert tracks(line.engine, 0)[""].profile == before
+
+
+def test_only_the_windows_changes_of_mode_are_read_and_not_under_the_lock(folder, monkeypatch):
+    line, lock, read = Line(folder, mode_topic="recipe"), threading.Lock(), []
+    with folder.database.write() as sql:
+        past = [Notice(int(at(-3600 * hour)), "mode", "recipe", "xy"[hour % 2]) for hour in range(999, 0, -1)]
+        folder.outbox.add(sql, [], past)
+    line.feed(Mode(line.now, "recipe", None, "x"))
+    line.run(10)
+    notices = folder.records.notices
+
+    def watched(*query):
+        assert not lock.locked()
+        read.extend(found := notices(*query))
+        return found
+
+    monkeypatch.setattr(folder.records, "notices", watched)
+    [case] = cases(line.engine, 0, folder, 86_400, lock)
+    assert (case.track.mode, len(read)) == ("x", 25)

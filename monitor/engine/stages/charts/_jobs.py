@@ -53,6 +53,7 @@ class FitLimits:
     checks: Checks | None
     sample: Sample | None  # None if only the plan has changed: the service then gives the stored one
     why: str
+    reference: bool = True
     strict: bool = False
     deadline: float = 300.0
 
@@ -66,7 +67,7 @@ class FitLimits:
         except Exception as error:  # one odd baseline must not stop the other sensors
             return self.failed(now, str(error))
         track = self.sensor, self.mode, self.epoch
-        return NewLimits(now, *track, limits, "linewatch", self.why, reference=True, profile=profile)
+        return NewLimits(now, *track, limits, "linewatch", self.why, self.reference, profile=profile)
 
     def failed(self, now: int, problem: str) -> FitFailed:
         return FitFailed(now, self.sensor, self.mode, self.epoch, problem)

@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Records
 from detectors._compiled import kernel
@@ -17,7 +18,7 @@ from detectors.charts._rules import RULE_SETS
 from detectors.fuzzy._sensor import REASONS
 from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND
-from monitor.engine._batch import Batch, Screened
+from monitor.engine._batch import NO_READINGS, Batch, Screened
 from monitor.engine._sensors import Sensors
 from monitor.engine._stage import Renewed, Situation, Stage
 from monitor.engine.gate import Validation
@@ -63,16 +64,20 @@ class Charts(Stage):
     def screen(self, admitted: Batch, out: Output) -> Screened:
         """Validation, by the track that each reading is on."""
         tracks, stages = self._locate(admitted)
-        judged = (stages == _WATCHING) & ~np.isnan(admitted.value)
-        passed, tracks, faults = self.validation.screen(admitted[judged], tracks[judged], self.bank)
+        judged, unjudged = admitted, NO_READINGS
+        if not (watched := stages == _WATCHING).all():
+            judged, tracks = admitted[watched], tracks[watched]
+            unjudged = admitted[~watched & ~np.isnan(admitted.value)]
+        passed, tracks, faults = self.validation.screen(judged, tracks, self.bank)
         out.signals += faults
-        return Screened(admitted, passed, tracks, admitted[~judged & ~np.isnan(admitted.value)])
+        return Screened(admitted, passed, tracks, unjudged, self._sensors.gates)
 
     def step(self, readings: Screened, out: Output) -> None:
         if len(readings.unjudged):
             tracks, stages = self._locate(readings.unjudged)
             if (learning := stages == _LEARNING).any():
-                self._hold(readings.unjudged[learning], tracks[learning], out)
+                waiting = self._hold(readings.unjudged[learning], tracks[learning], out)
+                readings.waiting = np.flatnonzero(learning)[waiting]
         self._chart(readings.passed, readings.tracks, out)
 
     def take(self, happening: Input | Renewed, out: Output) -> None:
@@ -177,26 +182,41 @@ class Charts(Stage):
         """From `start` on, chart a sensor in this mode; None pauses it."""
         modes, left = self.modes[sensor], self.current(sensor)
         if mode is not None and mode not in modes:
-            if len(modes) < MOST_MODES:
-                modes[mode] = len(self.tracks)
-                self.tracks.append(Track(sensor, mode))
-                self.bank = with_room(self.bank, len(self.tracks))
-                self.validation.reset(modes[mode])
-            else:
-                text = f"Not charted in mode {mode}: a sensor has at most {MOST_MODES} modes."
-                out.events.append(Notice(now, "problem", self._sensors.names[sensor], text))
-        index = PAUSED if mode is None else modes.get(mode, PAUSED)
+            self._add_track(sensor, mode, now, out)
+        index = PAUSED if mode is None else modes[mode]
         if index == left:
             return
         self.placements[sensor] = (index, start, _LEARNING)
         if index != PAUSED:
+            self.tracks[index].entered = now
             self._install(index)
         if left != PAUSED:
             self._interrupt(left, int(self._sensors.gates["last_time"][sensor]))
 
+    def _add_track(self, sensor: int, mode: str, now: int, out: Output) -> None:
+        """Past `MOST_MODES`, it takes the place of the mode that has been unused for longest."""
+        modes, track, index = self.modes[sensor], Track(sensor, mode), len(self.tracks)
+        if len(modes) >= MOST_MODES:
+            others = sorted(set(modes.values()) - {self.current(sensor)})
+            unlearned = [one for one in others if not self.tracks[one].learned]
+            # A run of modes that never last, such as order numbers, must not push out all that was learned.
+            spare = unlearned if len(unlearned) > MOST_MODES // 4 else others
+            old = self.tracks[index := min(spare, key=lambda one: self.tracks[one].entered)]
+            # Should a dropped mode come back, its old jobs and versions must not pass for its new ones.
+            track.epoch = 1 + max(self.tracks[one].epoch for one in modes.values())
+            track.version = max(self.tracks[one].version for one in modes.values())
+            del modes[old.mode]
+            if old.learned:
+                text = f"The limits for mode {old.mode} were dropped: a sensor keeps {MOST_MODES} modes."
+                out.events.append(Notice(now, "problem", self._sensors.names[sensor], text))
+        self.tracks[index : index + 1], modes[mode] = [track], index
+        self.bank = with_room(self.bank, len(self.tracks))
+        self.bank[index] = np.zeros((), TRACK)
+        self.validation.reset(index)
+
     def _locate(self, batch: Batch) -> tuple[Integers, Records]:
         tracks, stages = np.empty(len(batch), np.int64), np.empty(len(batch), np.int8)
-        _look_up(self.placements, batch.sensor, batch.arrival, tracks, stages)
+        _look_up(self.placements, batch.sensor, batch.arrival, batch.value, tracks, stages)
         return tracks, stages
 
     def _close(self, index: int, out: Output, *, early: bool = False) -> None:
@@ -213,8 +233,9 @@ class Charts(Stage):
         sample = track.sample() if track.baseline_end else new.sample
         held, baseline_end = track.readings(), track.baseline_end
         track.learn(new.limits, new.profile)
+        track.recalibrated = not new.reference
         track.version, track.held, track.baseline_end, track.problem = track.version + 1, bytearray(), 0, ""
-        made = new.now, new.by, new.why, new.reference, new.limits
+        made = new.now, new.by, new.why, new.reference, new.limits, track.profile
         version = LimitVersion(new.sensor, new.mode, track.version, new.epoch, *made)
         out.changed.append(sensor)
         out.versions.append((version, sample))
@@ -222,22 +243,25 @@ class Charts(Stage):
         out.events.append(Notice(new.now, "limits", new.sensor, text, new.by))
         self._install(index)
         out.jobs += self._jobs(index)
-        self._catch_up(index, held, baseline_end if new.limits.plan.centre is None else 0, out)
+        self._catch_up(index, held, baseline_end, out)
         if index != self.current(sensor):  # what happened in a mode that is over must not end a present alarm
             out.signals = [signal for signal in out.signals if signal.kind not in self.conditions(sensor)]
 
     def _fail(self, failed: FitFailed, out: Output) -> None:
         """A track with limits keeps them. One without tries again on the readings that follow."""
         sensor = self._sensors.find(failed.sensor)
-        index = self.modes[sensor][failed.mode]
-        if (track := self.tracks[index]).epoch != failed.epoch:
+        index = self.modes[sensor].get(failed.mode)
+        if index is None or (track := self.tracks[index]).epoch != failed.epoch:
             return
         if track.problem != failed.problem:
             out.events.append(Notice(failed.now, "problem", failed.sensor, failed.problem))
         track.problem = failed.problem
+        if not track.baseline_end:
+            return
         del track.held[: track.baseline_end * HELD.itemsize]
         track.baseline_end = 0
         self._close(index, out)
+        out.released.append(held_batch(track.readings()[: track.baseline_end or None], sensor))
 
     def _forget(self, sensor: int, *, every_mode: bool) -> None:
         """Learn again: in the present mode or, while paused, in all."""
@@ -261,7 +285,8 @@ class Charts(Stage):
             )
             yield FitLimits(name, track.mode, track.epoch, plan, checks, track.sample(), why)
         elif track.limits and track.limits.plan != plan and not track.problem:
-            yield FitLimits(name, track.mode, track.epoch, plan, checks, None, "The settings changed.")
+            why = "The settings changed."
+            yield FitLimits(name, track.mode, track.epoch, plan, checks, None, why, not track.recalibrated)
 
     def _install(self, index: int) -> None:
         track, row = self.tracks[index], self.bank[index]
@@ -295,26 +320,32 @@ class Charts(Stage):
         self._chart(gap, np.full(1, index), out)
         out.signals.append(gap.signal(0, "sensor-fault", None))
 
-    def _hold(self, batch: Batch, tracks: Integers, out: Output) -> None:
+    def _hold(self, batch: Batch, tracks: Integers, out: Output) -> NDArray[np.bool_]:
+        """Says which readings are beyond their baseline, and wait for its limits."""
+        waiting = np.zeros(len(batch), np.bool_)
         order, flagged = stable_order(tracks), np.isinf(batch.value).any()
         held, start = memoryview(as_held(batch)[order].tobytes()), 0
         indices, counts = np.unique(tracks, return_counts=True)
-        for index, end in zip(indices.tolist(), (counts.cumsum() * HELD.itemsize).tolist(), strict=True):
+        for index, end in zip(indices.tolist(), counts.cumsum().tolist(), strict=True):
             track = self.tracks[index]
-            track.held += held[start:end]
-            start = end
+            track.held += held[start * HELD.itemsize : end * HELD.itemsize]
             closed = track.close_baseline(self._sensors.settings(track.sensor))
+            if track.baseline_end:
+                waiting[order[max(start, end - track.held_count + track.baseline_end) : end]] = True
+            start = end
             if flagged:
                 track.drop_flagged()
             if closed:
                 out.jobs += self._jobs(index)
+        return waiting
 
-    def _catch_up(self, index: int, held: Records, baseline: int, out: Output) -> None:
-        """Chart held readings. The first `baseline` of them only give the model its recent past."""
+    def _catch_up(self, index: int, held: Records, baseline_end: int, out: Output) -> None:
+        """Chart held readings. Those that were learned from only give the model its recent past."""
         if not len(held):
             return
         row, track, past = self.bank[index], self.tracks[index], Output()
         readings = held_batch(held, track.sensor)
+        baseline = baseline_end if track.limits and track.limits.plan.centre is None else 0
         restart(row)
         self._chart(readings[:baseline], np.full(baseline, index), past)
         for points in past.traces:
@@ -330,6 +361,7 @@ class Charts(Stage):
             passed, tracks, faults = self.validation.screen(part, np.full(len(part), index), self.bank)
             out.signals += faults
             self._chart(passed, tracks, out)
+            out.released.append(passed[passed.position >= (baseline_end or len(held))])
 
     def _chart(self, batch: Batch, tracks: Integers, out: Output) -> None:
         outside, changes = np.zeros(len(batch), np.int64), np.empty(len(batch), CHANGE)
@@ -355,14 +387,22 @@ class Charts(Stage):
             if track.limits:
                 baseline = track.limits.baseline
                 score = float((batch.value[place] - baseline.centre) / (baseline.sigma or 1.0))
-                answers[place] = sum(detector.update(score) for detector in track.detectors)
+                answers[place] = sum({detector.update(score) for detector in track.detectors})
 
 
 @kernel
 def _look_up(
-    placements: Records, sensors: Records, arrivals: Integers, tracks: Integers, stages: Records
+    placements: Records,
+    sensors: Records,
+    arrivals: Integers,
+    values: Floats,
+    tracks: Integers,
+    stages: Records,
 ) -> None:
     for i in range(len(sensors)):
         placed = placements[sensors[i]]
         charted = placed["track"] != PAUSED and (not placed["from"] or arrivals[i] >= placed["from"])
-        tracks[i], stages[i] = placed["track"], placed["stage"] if charted else PAUSED
+        tracks[i], stages[i] = (
+            placed["track"],
+            placed["stage"] if charted and not math.isnan(values[i]) else PAUSED,
+        )

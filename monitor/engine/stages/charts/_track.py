@@ -30,6 +30,8 @@ class Track(msgspec.Struct):
     baseline_end: int = 0  # so many of them are the baseline; 0 while it fills
     problem: str = ""
     alarms: int = 0
+    entered: int = 0  # when its mode last began
+    recalibrated: bool = False  # its limits are not the reference
     detectors: list[RiverDetector] = msgspec.field(default_factory=list, name="witnesses")
 
     @property

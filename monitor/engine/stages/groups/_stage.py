@@ -177,15 +177,18 @@ class Groups(Stage):
 
     def _place(self, group: int, mode: str | None, start: int) -> None:
         left, models = self.current(group), self.models[group]
-        if mode is not None and mode not in models and len(models) < _MOST_MODES:
-            self.epoch += 1
-            models[mode] = Group.new(self.settings(group), self.epoch)
-        if mode is not None and models.get(mode) is left and left:
-            return
         self.modes.pop(group, None)
-        if mode is not None and mode in models:
-            self.modes[group] = mode, start
-        if left:
+        if mode is not None:
+            if mode not in models:
+                self.epoch += 1
+                models[mode] = Group.new(self.settings(group), self.epoch)
+            models[mode], self.modes[group] = (
+                models.pop(mode),
+                (mode, start),
+            )  # the longest unused comes first
+            if len(models) > _MOST_MODES:
+                del models[next(iter(models))]
+        if left and left is not self.current(group):
             left.restart(self.settings(group))
 
     def _learned(self, new: GroupLearned, out: Output) -> None:
