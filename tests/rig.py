@@ -56,6 +56,7 @@ class Rig:
         while waiting:
             one = [waiting.pop(0)]
             output = self.core.submit(one) if self.core else self.engine.step(one)
+            self.engine = self.core.engine if self.core else self.engine
             self.events += output.events
             self.stored += output.stored
             self.verdicts = +output.verdicts or self.verdicts

@@ -48,6 +48,9 @@ class Batch:
     def join(parts: list["Batch"]) -> "Batch":
         return Batch(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
+    def among(self, sensors: Set[int]) -> NDArray[np.bool_]:
+        return np.isin(self.sensor, np.fromiter(sensors, np.int32))
+
     def row_at(self, place: int) -> int | None:
         return None if self.row[place] < 0 else int(self.row[place])
 
@@ -72,16 +75,36 @@ class Screened:
     gates: Records  # every sensor's, with its `valid_range`
     waiting: Integers | None = None  # places in `unjudged` that will be validated when a job is back
 
+    def without(self, sensors: Set[int]) -> "Screened":
+        if not sensors:
+            return self
+        admitted, passed, unjudged = (
+            ~batch.among(sensors) for batch in (self.admitted, self.passed, self.unjudged)
+        )
+        waiting = self.waiting
+        if waiting is not None:
+            waiting = np.flatnonzero(np.isin(np.flatnonzero(unjudged), waiting))
+        kept = self.admitted[admitted], self.passed[passed], self.tracks[passed], self.unjudged[unjudged]
+        return Screened(*kept, self.gates, waiting)
+
+    def with_unjudged(self, batch: Batch) -> "Screened":
+        """These too, which validation has not seen."""
+        admitted = Batch.join([self.admitted, batch])
+        return replace(
+            self,
+            admitted=admitted[np.argsort(admitted.position, kind="stable")],
+            unjudged=Batch.join([self.unjudged, batch[~np.isnan(batch.value)]]),
+        )
+
     def of(self, sensors: Set[int]) -> Batch:
         """These sensors' valid readings. For a time far ahead, which would age a part, the arrival stands."""
-        wanted = np.fromiter(sensors, np.int32)
-        chosen = np.isin(self.unjudged.sensor, wanted)
+        chosen = self.unjudged.among(sensors)
         if self.waiting is not None:
             chosen[self.waiting] = False
         early = self.unjudged[chosen]
         low, high = (self.gates[name][early.sensor] for name in ("valid_low", "valid_high"))
         early = early[(low <= early.value) & (early.value <= high)]
-        own = Batch.join([early, self.passed[np.isin(self.passed.sensor, wanted)]])
+        own = Batch.join([early, self.passed[self.passed.among(sensors)]])
         own = own[np.isfinite(own.value)]
         own = own[np.argsort(own.position, kind="stable")]
         return replace(own, time=np.where(own.time - own.arrival > FAR_AHEAD, own.arrival, own.time))

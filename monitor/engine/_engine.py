@@ -1,6 +1,6 @@
 """Inputs in, outputs out: through the gate, through the stages, and into the book of alarms."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import msgspec
@@ -9,12 +9,15 @@ import numpy as np
 from monitor.alarms import AlarmBook, Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine import inputs, stages
-from monitor.engine._batch import NO_READINGS, Batch, Screened, Signal
+from monitor.engine._batch import Batch, Signal
+from monitor.engine._pipeline import Pipeline, drain
+from monitor.engine._quarantine import NOBODY, Quarantine
 from monitor.engine._sensors import Sensors, parse_group, settings_text
-from monitor.engine._stage import Renewed, Situation, Stage
+from monitor.engine._stage import Due, Happening, Renewed, Situation, Stage
 from monitor.engine.gate import Gate
 from monitor.engine.outputs import Job, Output
 from monitor.engine.stages.charts import Charts
+from monitor.errors import InputError
 from monitor.settings import SensorSettings
 
 _AnyStage = TypeVar("_AnyStage", bound=Stage)
@@ -44,33 +47,46 @@ class Engine:
         self.sensors: Sensors = self.state["sensors"]
         self.book: AlarmBook = self.state["book"]
         self.modes: dict[str, dict[str, ModeSource]] = self.state["modes"]  # by topic and field
+        self.quarantine: Quarantine = self.state["quarantine"]
         self.gate = Gate()
         self.stages = tuple(part for part in self.state.values() if isinstance(part, Stage))
         self.charts = self.stage(Charts)
         self._all = self.gate, *self.stages
+        self._pipeline = Pipeline(self.sensors, self.gate, self.charts, self.stages, self.quarantine)
         self._configured: dict[int, Situation] = {}  # by the input in hand
+        self._lifted: set[int] = set()  # likewise, from quarantine
         for stage in self._all:
             stage.attach(self.sensors)
 
     @staticmethod
     def layout() -> dict[str, Any]:
         """The stored name and the type of each part of the state."""
-        named = {kind.__name__.lower(): kind for kind in stages.STAGES}
-        return {"sensors": Sensors, **named, "book": AlarmBook, "modes": dict[str, dict[str, ModeSource]]}
+        named = {kind.stored_name(): kind for kind in stages.STAGES}
+        modes = dict[str, dict[str, ModeSource]]
+        return {"sensors": Sensors, **named, "book": AlarmBook, "modes": modes, "quarantine": Quarantine}
 
     def stage(self, kind: type[_AnyStage]) -> _AnyStage:
         return next(stage for stage in self.stages if isinstance(stage, kind))
 
-    def step(self, happenings: Iterable[inputs.Input]) -> Output:
-        """An action that cannot be taken raises InputError before it changes anything."""
+    def isolate_faults(self, report: Callable[[Exception], None]) -> None:
+        """From now on, a stage's exception puts its sensor in quarantine and goes to `report`."""
+        self.quarantine.report = report
+
+    def step(self, happenings: Iterable[inputs.Input], *, singly: bool = False) -> Output:
+        """An action that cannot be taken raises InputError before it changes anything.
+
+        A fault in a batch of readings is raised too, and leaves the engine broken, since other sensors may
+        be half stepped. Recover it, and step again `singly`: that is slow, but finds the sensor to blame.
+        """
         out = Output()
         self.book.events = out.events
         try:
             for happening in happenings:
-                if isinstance(happening, inputs.Readings):
-                    self._read(happening, out)
-                else:
+                if not isinstance(happening, inputs.Readings):
                     self._take(happening, out)
+                else:
+                    for readings in happening.singly() if singly else [happening]:
+                        self._read(readings, out)
         finally:
             self.book.events = []
         return out
@@ -81,15 +97,23 @@ class Engine:
 
     def due(self, now: int) -> bool:
         """Whether a tick would do anything. One that would not need not be journalled."""
-        return self.book.due(now) or any(stage.due(now) for stage in self._all)
+        return self.book.due(now) or any(self._due(stage, now) for stage in self._all)
 
     def unfinished_jobs(self) -> Iterator[Job]:
         """What was asked for and has not come back, as after a restart."""
-        return (job for stage in self.stages for job in stage.jobs())
+        jobs = list[Job]()
+        for stage in self.stages:
+            with self.quarantine.guard(stage, [NOBODY]):
+                jobs += stage.jobs()
+        return iter(jobs)
 
     def conditions(self, sensor: int) -> dict[Kind, Finding]:
-        asked = () if sensor in self.sensors.retired else self._all
-        return {kind: found for stage in asked for kind, found in stage.conditions(sensor).items()}
+        found = dict[Kind, Finding]()
+        for stage in () if sensor in self.sensors.retired else self._all:
+            if sensor not in self.quarantine.barred(stage):
+                with self.quarantine.guard(stage, [sensor]):
+                    found |= stage.conditions(sensor)
+        return found
 
     def mode(self, topic: str | None, field: str | None) -> ModeSource:
         return self.modes.get(topic or "", {}).get(field or "", ModeSource())
@@ -99,46 +123,72 @@ class Engine:
         return self.mode(settings.mode_topic, settings.mode_field)
 
     def is_charted(self, sensor: int) -> bool:
-        replaced = any(stage.replaces_charts(sensor) for stage in self.stages)
-        return self.sensors.settings(sensor).watch and not replaced
+        for stage in self.stages:
+            with self.quarantine.guard(stage, [sensor]):
+                if stage.replaces_charts(sensor):
+                    return False
+        return self.sensors.settings(sensor).watch
+
+    def _due(self, stage: Stage, now: int) -> list[int]:
+        due = list[int]()
+        with self.quarantine.guard(stage, [NOBODY]):
+            due = [int(sensor) for sensor in stage.due(now)]
+        barred = self.quarantine.barred(stage)
+        return [sensor for sensor in due if sensor not in barred]
 
     def _read(self, readings: inputs.Readings, out: Output) -> None:
         size = len(readings.sensor)
         row = np.full(size, -1) if readings.row is None else readings.row
         batch = Batch(np.arange(size), readings.sensor, readings.time, readings.value, readings.arrival, row)
-        self._pass(batch, readings.flags, out)
-        for signal in self._signals(out):
+        self._pipeline.run(batch, readings.flags, out, blame=size == 1)
+        for signal in self._pipeline.signals(out, blame=size == 1):
             self._signal(signal, int(readings.arrival[signal.position]))
-
-    def _pass(self, batch: Batch, flags: np.ndarray | None, out: Output) -> None:
-        readings = self.charts.screen(self.gate.admit(batch, flags, out), out)
-        for stage in self.stages:
-            stage.step(readings, out)
-
-    def _signals(self, out: Output) -> list[Signal]:
-        """In the order of the readings that caused them, once those that stages put out have passed too."""
-        for batch in _drain(out.released):
-            readings = Screened(NO_READINGS, NO_READINGS, NO_READINGS.position, batch, self.sensors.gates)
-            for stage in (stage for stage in self.stages if stage is not self.charts):
-                stage.step(readings, out)
-        while derived := _drain(out.derived):
-            self._pass(Batch.join(derived), None, out)
-        return sorted(_drain(out.signals), key=lambda signal: signal.position)
 
     def _take(self, happening: inputs.Input, out: Output) -> None:
         now, self._configured, changed = _time_of(happening), {}, len(out.changed)
+        self._lifted, asked = set(), len(out.jobs)
+        subject = self._subject(happening)
+        retried = (
+            isinstance(happening, inputs.Action) and subject != NOBODY and self.quarantine.problem(subject)
+        )
         for told in (happening, *self._apply(happening, now, out)):
             for stage in self._all:
-                stage.take(told, out)
-        for sensor in _drain(out.moved):
+                self._tell(stage, told, out)
+        for stage in self._all if isinstance(happening, inputs.Tick) else ():
+            for sensor in self._due(stage, now):
+                self._tell(stage, Due(sensor, now), out)
+        if retried:
+            self._lift(subject, now, out)
+        for sensor in drain(out.moved):
             self._configure(sensor, now, out)
-        for sensor, baseline in _drain(out.baselines):
-            self.charts.start_from(sensor, baseline, out)
-        for signal in self._signals(out):
+        for sensor, baseline in drain(out.baselines):
+            with self.quarantine.guard(self.charts, [sensor]):
+                self.charts.start_from(sensor, baseline, out)
+        for signal in self._pipeline.signals(out, blame=True):
             self._signal(signal, now)
         why = _REASONS.get(getattr(happening, "action", type(happening).__name__))
         for sensor in dict.fromkeys([*self._configured, *out.changed[changed:]]):
             self._reconcile(sensor, now, why)
+        if self._lifted:  # a stage that failed may have lost a job, or its result
+            jobs = [job for job in self.unfinished_jobs() if self._subject(job) in self._lifted]
+            out.jobs[asked:] = jobs + [
+                job for job in out.jobs[asked:] if self._subject(job) not in self._lifted
+            ]
+
+    def _tell(self, stage: Stage, told: Happening, out: Output) -> None:
+        refusals = (InputError,) if isinstance(told, inputs.Action) else ()
+        with self.quarantine.guard(stage, [self._subject(told)], unless=refusals):
+            stage.take(told, out)
+
+    def _subject(self, about: Happening | Job) -> int:
+        """The sensor that an input or a job is about."""
+        key = next((getattr(about, key) for key in ("sensor", "name", "target") if hasattr(about, key)), "")
+        return key if isinstance(key, int) else self.sensors.index.get(key, NOBODY)
+
+    def _lift(self, sensor: int, now: int, out: Output) -> None:
+        if self.quarantine.lift(sensor) and sensor != NOBODY:
+            self._lifted.add(sensor)
+            self._configure(sensor, now, out, self.sensors.settings(sensor))
 
     def _apply(self, happening: inputs.Input, now: int, out: Output) -> list[Renewed]:
         """What an input means for the sensors, the modes and the book. The stages get it afterwards."""
@@ -152,6 +202,9 @@ class Engine:
                 self._declare(name, "", text and settings_text(parse_group(text).of_value()), now, out)
             case inputs.Tick():
                 self.book.expire(now)
+            case inputs.Retry():
+                for sensor in sorted(self.quarantine.sensors()):
+                    self._lift(sensor, now, out)
             case inputs.Trouble(_, part, None):
                 self.book.clear(part, "service", now)
             case inputs.Trouble(_, part, problem):
@@ -203,6 +256,7 @@ class Engine:
         else:
             sensor = self.sensors.declare(name, topic, settings)
             out.declared += [name] if known is None else []
+        self._lifted |= {sensor} if self.quarantine.lift(sensor) else set()
         self._configure(sensor, now, out, before or self.sensors.settings(sensor))
         return sensor
 
@@ -226,13 +280,16 @@ class Engine:
             charted=self.is_charted(sensor),
         )
         for stage in self._all:
-            stage.configure(sensor, situation, out)
+            with self.quarantine.guard(stage, [sensor]):
+                stage.configure(sensor, situation, out)
 
     def _reconcile(self, sensor: int, now: int, why: str | None) -> None:
         """Make a sensor's alarms agree with its conditions. One that ends is not shown again first."""
         name, conditions = self.sensors.names[sensor], self.conditions(sensor)
         why = "The sensor left the settings." if sensor in self.sensors.retired else why
-        for kind in list(self.book.standing.get(name, ())):
+        # What a failed stage would say is not known, so no alarm ends on its silence.
+        is_known = sensor in self.sensors.retired or not self.quarantine.problem(sensor)
+        for kind in list(self.book.standing.get(name, ()) if is_known else ()):
             if kind not in conditions and kind != "service":
                 self.book.clear(name, kind, now, why=why)
         if situation := self._configured.get(sensor):
@@ -263,8 +320,3 @@ def _time_of(happening: inputs.Input) -> int:
     if isinstance(happening, inputs.Note):
         return happening.now or happening.notice.time
     return int(getattr(happening, "now", 0))
-
-
-def _drain(waiting: list[Any]) -> list[Any]:
-    taken, waiting[:] = waiting[:], []
-    return taken

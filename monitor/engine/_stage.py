@@ -36,11 +36,26 @@ class Renewed(msgspec.Struct, frozen=True):
     time: int
 
 
-class Stage(msgspec.Struct, dict=True):
-    """One way of watching sensors. Its fields are its snapshot, stored under its name in lower case.
+class Due(msgspec.Struct, frozen=True):
+    """A tick, for one of the sensors that `Stage.due` named."""
 
-    No result may depend on how readings were cut into batches, or on how long a job took.
+    sensor: int
+    now: int
+
+
+Happening = Input | Renewed | Due
+
+
+class Stage(msgspec.Struct, dict=True):
+    """One way of watching sensors. Its fields are its snapshot.
+
+    No result may depend on how readings were cut into batches, or on how long a job took. A method that
+    raises an exception loses the readings of the sensor that it was about, until that is tried again.
     """
+
+    @classmethod
+    def stored_name(cls) -> str:
+        return cls.__name__.lower()
 
     def attach(self, sensors: Sensors) -> None:
         """Called once, on a new or a restored stage. Rebuild here what is not stored."""
@@ -52,12 +67,12 @@ class Stage(msgspec.Struct, dict=True):
     def step(self, readings: Screened, out: Output) -> None:
         """Put each condition that begins or ends in `out.signals`, at the reading that caused it."""
 
-    def take(self, happening: Input | Renewed, out: Output) -> None:
+    def take(self, happening: Happening, out: Output) -> None:
         """Every input but readings. List in `out.changed` the sensors whose conditions it may change."""
 
-    def due(self, now: int) -> bool:
-        """Whether a tick would do anything."""
-        return False
+    def due(self, now: int) -> Iterable[int]:
+        """The sensors for which the passing of time changes something. Each is then given as a `Due`."""
+        return ()
 
     def jobs(self) -> Iterable[Job]:
         """Those that it put in `out.jobs`, and whose results it still awaits."""

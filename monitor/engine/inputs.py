@@ -1,5 +1,6 @@
 """All that can happen to the engine. Inputs are journalled: give a new field a default."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 import msgspec
@@ -29,6 +30,10 @@ class Readings(_Input, frozen=True):
     arrival: np.ndarray  # int64, by the service's clock
     row: np.ndarray | None = None  # int64, in a replayed file
 
+    def singly(self) -> Iterator["Readings"]:
+        columns = [column for column in msgspec.structs.astuple(self) if column is not None]
+        return (Readings(*(column[at : at + 1] for column in columns)) for at in range(len(self.sensor)))
+
 
 class Declare(_Input, frozen=True):
     """New sensors, or new settings for known ones. Without settings, they are retired."""
@@ -57,6 +62,12 @@ class Trouble(_Input, frozen=True):
     now: int
     part: str
     problem: str | None
+
+
+class Retry(_Input, frozen=True):
+    """Every sensor in quarantine gets another chance."""
+
+    now: int
 
 
 class Mode(_Input, frozen=True):
@@ -123,6 +134,7 @@ class WearAssessed(_Input, frozen=True):
     since_fit: int
     fan: Fan | None
     prior: WearPrior | None
+    start: float | None = None  # the clock of the first of those points
 
 
 class PolicySolved(_Input, frozen=True):
@@ -185,6 +197,7 @@ Input = (
     | Tick
     | Link
     | Trouble
+    | Retry
     | Mode
     | NewLimits
     | FitFailed

@@ -1,5 +1,8 @@
 """What the engine knows, for people and for InfluxDB. Code outside the engine reads this, not its state."""
 
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Literal
 
 import msgspec
@@ -8,7 +11,9 @@ from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers
 from monitor.engine._engine import Engine
+from monitor.engine._quarantine import NOBODY
 from monitor.engine._sensors import parse_group
+from monitor.engine._stage import Stage
 from monitor.engine.inputs import Sample
 from monitor.engine.outputs import States
 from monitor.engine.stages.charts import (
@@ -39,12 +44,13 @@ __all__ += [
     "groups_holding",
     "held_baseline",
     "latest",
+    "quarantined",
     "reading_counts",
     "sensors_with",
     "wear_path",
 ]
 
-Status = Literal["learning", "watching", "paused", "unwatched", "out-of-service", "retired"]
+Status = Literal["learning", "watching", "paused", "unwatched", "quarantined", "out-of-service", "retired"]
 
 
 class SensorSummary(msgspec.Struct, frozen=True):
@@ -73,10 +79,15 @@ def summarise(engine: Engine, sensor: int) -> SensorSummary:
     name = engine.sensors.names[sensor]
     fields: dict[str, Any] = {"status": "paused" if engine.is_charted(sensor) else "unwatched"}
     for stage in engine.stages:
-        found = stage.describe(sensor)
+        found = {}
+        if sensor not in engine.quarantine.barred(stage):
+            with engine.quarantine.guard(stage, [sensor]):
+                found = stage.describe(sensor)
         if found and fields["status"] == "unwatched":
             fields["status"] = "paused" if name in engine.book.suppressed else "watching"
         fields |= found
+    if problem := engine.quarantine.problem(sensor):
+        fields |= {"status": "quarantined", "problem": problem}
     if name in engine.book.out_of_service or sensor in engine.sensors.retired:
         fields["status"] = "retired" if sensor in engine.sensors.retired else "out-of-service"
     return SensorSummary(
@@ -89,8 +100,10 @@ def activity(engine: Engine) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     known, book = engine.sensors, engine.book
     watched, learning = both = np.zeros((2, len(known.names)), np.bool_)
     for stage in engine.stages:
-        for marks, sensors in zip(both, stage.watched(), strict=True):
-            marks[np.asarray(sensors, np.int64)] = True
+        with engine.quarantine.guard(stage, [NOBODY]):
+            for marks, sensors in zip(both, stage.watched(), strict=True):
+                marks[np.asarray(sensors, np.int64)] = True
+    both[:, list(engine.quarantine.sensors() - {NOBODY})] = False
     watched[[known.index[name] for name, until in book.suppressed.items() if until is None]] = False
     both[:, [*known.retired, *map(known.index.__getitem__, book.out_of_service)]] = False
     return watched, learning
@@ -101,9 +114,34 @@ def states(engine: Engine, sensors: Integers) -> States:
     gates = engine.sensors.gates[["last_time", "count"]][sensors]
     read, fields = gates["count"] > 0, dict[str, Floats]()
     for stage in engine.stages:
-        for name, column in stage.figures(sensors[read]).items():
+        for name, column in _figures(engine, stage, sensors[read]).items():
             fields[name] = np.where(np.isnan(column), fields.get(name, column), column)
     return States(sensors[read], gates["last_time"][read], fields)
+
+
+def _figures(engine: Engine, stage: Stage, sensors: Integers) -> Mapping[str, Floats]:
+    """Halving the sensors finds those on which the stage fails."""
+    barred = np.isin(sensors, list(engine.quarantine.barred(stage)))
+    if len(sensors) <= 1:
+        with engine.quarantine.guard(stage, sensors):
+            return {} if barred.any() else stage.figures(sensors)
+        return {}
+    if not barred.any():
+        with suppress(Exception):
+            return stage.figures(sensors)
+    found = defaultdict[str, Floats](lambda: np.full(len(sensors), np.nan))
+    for half in (slice(len(sensors) // 2), slice(len(sensors) // 2, None)):
+        for name, column in _figures(engine, stage, sensors[half]).items():
+            found[name][half] = column
+    return found
+
+
+def quarantined(engine: Engine) -> dict[str, str | None]:
+    """The problem of each sensor in quarantine. One that was about no sensor goes under "engine"."""
+    return {
+        "engine" if sensor == NOBODY else engine.sensors.names[sensor]: engine.quarantine.problem(sensor)
+        for sensor in engine.quarantine.sensors() - engine.sensors.retired
+    }
 
 
 def latest(engine: Engine, sensor: int) -> tuple[int, float] | None:

@@ -1,6 +1,7 @@
 """The engine and its journal, kept in step."""
 
 import logging
+import math
 import sqlite3
 import threading
 import time
@@ -9,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from monitor.engine import FitLimits
-from monitor.engine.inputs import Action, Input
+from monitor.engine.inputs import Action, Input, Readings
 from monitor.engine.outputs import Job, Output
 from monitor.engine.summary import held_baseline
 from monitor.errors import InputError
@@ -52,7 +53,7 @@ class Core:
                 raise Halted(self.halted)
             try:
                 began = time.thread_time()
-                output = self.engine.step(inputs)
+                output = self._step(inputs)
                 self._to_redo += max(0.0, time.thread_time() - began - _STEP_OVERHEAD)
                 self._commit(lambda: self.folder.journal.commit(inputs, output, decoders, inbox))
             except BaseException as error:
@@ -104,6 +105,18 @@ class Core:
                 self._reserve.write_bytes(bytes(_RESERVE))
             except OSError:
                 self._reserve.unlink(missing_ok=True)
+
+    def _step(self, inputs: Sequence[Input]) -> Output:
+        try:
+            return self.engine.step(inputs)
+        except Exception:
+            if not any(isinstance(one, Readings) for one in inputs):
+                raise
+        # The journal takes every sensor back to before the batch. A snapshot spares a recovery this search.
+        engine = self.folder.journal.recover()
+        output = engine.step(inputs, singly=True)
+        self.engine, self._to_redo = engine, math.inf
+        return output
 
     def _commit(self, commit: Callable[[], None]) -> None:
         while True:

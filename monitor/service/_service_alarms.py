@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from monitor.engine.inputs import Trouble
+from monitor.engine.summary import quarantined
 from monitor.service._core import Core, Halted
 
 GRACE = 10.0  # seconds: a restart of the broker or of InfluxDB is no alarm
@@ -38,8 +39,10 @@ class ServiceAlarms:
         clock = time.monotonic()
         self._since = {part: self._since.get(part, clock) for part, problem in lasting.items() if problem}
         ripe = {part: lasting[part] for part, since in self._since.items() if clock - since >= GRACE}
-        problems = {part: problem for part, problem in {**ripe, **at_once}.items() if problem}
         with self._core.lock:
+            at_once = {part: problem for part, problem in at_once.items() if problem}
+            at_once = quarantined(self._core.engine) | at_once
+            problems = {part: problem for part, problem in {**ripe, **at_once}.items() if problem}
             book = self._core.engine.book
             active = {
                 alarm.sensor: alarm for alarm in book if alarm.kind == "service" and alarm.cleared is None

@@ -4,7 +4,7 @@ import math
 import re
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from monitor.durations import parse_duration
 from monitor.settings._ageing import InspectionSettings, WearSettings
@@ -78,6 +78,10 @@ def _stale_after(value: object) -> str:
     return value
 
 
+def _once(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
+
+
 _Positive = Annotated[float, Field(gt=0)]
 
 
@@ -104,7 +108,7 @@ class SensorSettings(Table):
     """The charts that share the budget."""
     rules: Literal["none", "western-electric", "nelson"] = "none"
     """Run rules. Their false alarms come on top of the budget."""
-    detectors: tuple[Literal["adwin", "page-hinkley", "kswin"], ...] = ()
+    detectors: Annotated[tuple[Literal["adwin", "page-hinkley", "kswin"], ...], AfterValidator(_once)] = ()
     """river's drift detectors, with its defaults. Their false alarms come on top of the budget."""
     subgroup: int = Field(1, ge=1, le=1000)
     """Above 1, chart the mean and spread of so many readings in a row."""

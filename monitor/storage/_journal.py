@@ -3,7 +3,6 @@
 import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import groupby, islice
 
 import msgspec
@@ -77,10 +76,9 @@ class Journal:
         ones, so those stand, until the engine reconciles them with its conditions.
         """
         with self._database.view() as sql:
-            engine = self._load_snapshot(sql)
-            for happening in _joined(self._tail(sql)):
-                with suppress(InputError):  # an action on an alarm that this release has not raised
-                    engine.step([happening])
+            faulty = set[int]()
+            while not (engine := self._replay(sql, faulty)):
+                pass
             engine.book.restore(standing_alarms(sql))
         return engine
 
@@ -99,6 +97,23 @@ class Journal:
 
     def remembered(self, topic: str) -> dict[str, bytes]:
         return dict(self._database.read("SELECT key, value FROM memory WHERE topic = ?", topic))
+
+    def _replay(self, sql: sqlite3.Connection, faulty: set[int]) -> Engine | None:
+        """None if a batch broke the engine. Its place is then in `faulty`, to be stepped singly next time."""
+        engine = self._load_snapshot(sql)
+        engine.isolate_faults(lambda error: _log.error("A stage of the engine failed.", exc_info=error))
+        for place, happening in enumerate(_joined(self._tail(sql))):
+            try:
+                engine.step([happening], singly=place in faulty)
+            except Exception as error:
+                if isinstance(happening, Readings) and place not in faulty:
+                    faulty.add(place)
+                    return None
+                if not isinstance(
+                    error, InputError
+                ):  # an action on an alarm that this release has not raised
+                    raise
+        return engine
 
     def _load_snapshot(self, sql: sqlite3.Connection) -> Engine:
         self._position = self._snapshot_position = self._snapshot_size = self._tail_size = 0

@@ -12,7 +12,7 @@ from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND, format_time, parse_duration
 from monitor.engine._batch import Batch, Signal
 from monitor.engine._sensors import Sensors
-from monitor.engine._stage import Renewed, Situation, Stage
+from monitor.engine._stage import Due, Happening, Situation, Stage
 from monitor.engine.gate._admission import (
     ACCEPTED,
     AUTO,
@@ -30,8 +30,9 @@ from monitor.engine.gate._admission import (
     timeout,
 )
 from monitor.engine.gate._wording import limit_finding, silence_finding
-from monitor.engine.inputs import Input, Link, NewRecording, Tick
+from monitor.engine.inputs import Link, NewRecording
 from monitor.engine.outputs import Output, Stored
+from monitor.engine.quality import BAD
 
 
 class Gate(Stage):
@@ -73,16 +74,22 @@ class Gate(Stage):
         batch.value[flagged], batch.value[missing] = math.inf, math.nan
         return batch[(verdicts == ACCEPTED) | flagged | missing]
 
-    def take(self, happening: Input | Renewed, out: Output) -> None:
+    @staticmethod
+    def store_unchecked(batch: Batch, flags: NDArray[np.uint8] | None, out: Output) -> None:
+        """For a sensor on which `admit` has failed."""
+        good = np.isfinite(batch.value) & (True if flags is None else (flags & BAD) == 0)
+        out.verdicts["accepted"] += int(good.sum())
+        if len(stored := batch[good]):
+            out.stored.append(Stored(stored.sensor, stored.time, stored.value))
+
+    def take(self, happening: Happening, out: Output) -> None:
         gates = self._sensors.gates
         match happening:
-            case Tick(now):
-                gates["stale"][overdue := self._overdue(now)] = 1
-                timers = gates[["heard", "timeout"]][overdue].tolist()
-                for sensor, (heard, wait) in zip(overdue.tolist(), timers, strict=True):
-                    out.signals.append(
-                        Signal(0, sensor, "stale", heard + wait, None, silence_finding(heard, wait))
-                    )
+            case Due(sensor):
+                gate = gates[sensor]
+                gate["stale"], heard, wait = 1, int(gate["heard"]), int(gate["timeout"])
+                finding = silence_finding(heard, wait)
+                out.signals.append(Signal(0, sensor, "stale", heard + wait, None, finding))
             case Link(now, up):
                 self._sensors.linked = up
                 if up:
@@ -92,8 +99,10 @@ class Gate(Stage):
                 for sensor in range(len(self._sensors.names)):
                     self._install(sensor)
 
-    def due(self, now: int) -> bool:
-        return len(self._overdue(now)) > 0
+    def due(self, now: int) -> Integers:
+        gates = self._sensors.gates
+        silent = (gates["timeout"] > 0) & (gates["stale"] == 0) & (now - gates["heard"] > gates["timeout"])
+        return np.flatnonzero(silent & self._sensors.linked)
 
     def conditions(self, sensor: int) -> dict[Kind, Finding]:
         gate, found = self._sensors.gates[sensor], dict[Kind, Finding]()
@@ -135,8 +144,3 @@ class Gate(Stage):
             out.signals.append(signal._replace(time=since + detail))
         else:
             out.signals.append(batch.signal(place, "stale", None)._replace(time=now))
-
-    def _overdue(self, now: int) -> Integers:
-        gates = self._sensors.gates
-        silent = (gates["timeout"] > 0) & (gates["stale"] == 0) & (now - gates["heard"] > gates["timeout"])
-        return np.flatnonzero(silent & self._sensors.linked)

@@ -20,9 +20,9 @@ from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine._batch import NO_READINGS, Batch, Screened
 from monitor.engine._sensors import Sensors
-from monitor.engine._stage import Renewed, Situation, Stage
+from monitor.engine._stage import Happening, Situation, Stage
 from monitor.engine.gate import Validation
-from monitor.engine.inputs import Action, FinishBaselines, FitFailed, Input, NewLimits, NewRecording
+from monitor.engine.inputs import Action, FinishBaselines, FitFailed, NewLimits, NewRecording
 from monitor.engine.outputs import LimitVersion, Output
 from monitor.engine.stages.charts._description import present_figures, summarise_limits, traced
 from monitor.engine.stages.charts._jobs import FitLimits, checks_for, plan_for
@@ -80,7 +80,7 @@ class Charts(Stage):
                 readings.waiting = np.flatnonzero(learning)[waiting]
         self._chart(readings.passed, readings.tracks, out)
 
-    def take(self, happening: Input | Renewed, out: Output) -> None:
+    def take(self, happening: Happening, out: Output) -> None:
         match happening:
             case NewLimits():
                 self._set_limits(happening, out)
@@ -124,7 +124,7 @@ class Charts(Stage):
         return found
 
     def watched(self) -> tuple[Integers, Integers]:
-        placements = self.placements[: len(self.modes)]
+        placements = self.placements[: len(self._sensors.names)]
         placed = placements["track"] != PAUSED
         return np.flatnonzero(placed), np.flatnonzero(placed & (placements["stage"] == _LEARNING))
 
@@ -162,7 +162,7 @@ class Charts(Stage):
     def _follow_settings(self, sensor: int, situation: Situation, out: Output) -> None:
         """Its limits stay in force until any new ones are ready."""
         before, settings = situation.before, situation.settings
-        if sensor not in self.modes:
+        if not self.modes.get(sensor):
             self.modes[sensor] = {}
             self.placements = with_room(self.placements, sensor + 1)
             self.placements[sensor] = (PAUSED, 0, _LEARNING)

@@ -13,8 +13,8 @@ from monitor.alarms import Finding, Kind, Notice
 from monitor.engine._batch import Batch, Screened, Signal
 from monitor.engine._numbers import columns
 from monitor.engine._sensors import Sensors, parse_group
-from monitor.engine._stage import Renewed, Situation, Stage
-from monitor.engine.inputs import Action, DeclareGroup, FinishBaselines, GroupLearned, Input, NewRecording
+from monitor.engine._stage import Happening, Situation, Stage
+from monitor.engine.inputs import Action, DeclareGroup, FinishBaselines, GroupLearned, NewRecording
 from monitor.engine.outputs import Output
 from monitor.engine.stages.groups._description import describe_channel, describe_group
 from monitor.engine.stages.groups._group import GROUP_HELD, Group, Rows
@@ -85,7 +85,7 @@ class Groups(Stage):
                 self._collect(group, rows, part.position, part.arrival, out)
                 out.jobs += self._jobs(group, mode) if not closed else ()
 
-    def take(self, happening: Input | Renewed, out: Output) -> None:
+    def take(self, happening: Happening, out: Output) -> None:
         match happening:
             case DeclareGroup():
                 self._declare(self._sensors.find(happening.name), happening.settings, out)

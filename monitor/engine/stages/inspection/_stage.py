@@ -11,8 +11,8 @@ from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine._batch import Screened, Signal
 from monitor.engine._numbers import columns
-from monitor.engine._stage import Renewed, Situation, Stage
-from monitor.engine.inputs import Action, Input, NewRecording, PolicySolved, Prior, Tick
+from monitor.engine._stage import Due, Happening, Renewed, Situation, Stage
+from monitor.engine.inputs import Action, NewRecording, PolicySolved, Prior
 from monitor.engine.outputs import Output
 from monitor.engine.stages.inspection._jobs import SolvePolicy
 from monitor.engine.stages.inspection._schedule import Schedule
@@ -43,10 +43,10 @@ class Inspections(Stage):
                 signal._replace(position=position) for signal in self._catch_up(sensor, time, out)
             ]
 
-    def take(self, happening: Input | Renewed, out: Output) -> None:
+    def take(self, happening: Happening, out: Output) -> None:
         match happening:
-            case Tick(now):
-                out.signals += [self._overdue(sensor, None) for sensor in self._fallen_due(now)]
+            case Due(sensor):
+                out.signals.append(self._overdue(sensor, None))
             case PolicySolved():
                 out.signals += self._solved(happening, out)
             case Prior(now, name, mean_hours, shape):
@@ -68,8 +68,10 @@ class Inspections(Stage):
                         None, asked=old.asked, policy=old.policy, problem=old.problem
                     )
 
-    def due(self, now: int) -> bool:
-        return bool(self._fallen_due(now))
+    def due(self, now: int) -> list[int]:
+        return [
+            sensor for sensor, one in self.schedules.items() if one.due and one.due < now and not one.overdue
+        ]
 
     def jobs(self) -> list[SolvePolicy]:
         return [job for sensor in self.schedules for job in self._jobs(sensor)]
@@ -137,11 +139,6 @@ class Inspections(Stage):
         schedule.belief, schedule.measured = Belief(max(0.0, (time - schedule.repaired) / _HOUR)), True
         schedule.waiting = [reading for reading in schedule.waiting if reading[0] > time]
         return self._catch_up(sensor, time, out)
-
-    def _fallen_due(self, now: int) -> list[int]:
-        return [
-            sensor for sensor, one in self.schedules.items() if one.due and one.due < now and not one.overdue
-        ]
 
     def _jobs(self, sensor: int) -> Iterator[SolvePolicy]:
         if (schedule := self.schedules[sensor]).solving and schedule.asked:

@@ -12,8 +12,8 @@ from detectors.degradation._follow import WINDOW
 from monitor.alarms import Finding, Kind
 from monitor.engine._batch import Screened, Signal
 from monitor.engine._numbers import columns
-from monitor.engine._stage import Renewed, Situation, Stage
-from monitor.engine.inputs import Input, NewRecording, WearAssessed
+from monitor.engine._stage import Happening, Renewed, Situation, Stage
+from monitor.engine.inputs import NewRecording, WearAssessed
 from monitor.engine.outputs import Output
 from monitor.engine.stages.wear._description import figures_of, summarise_part
 from monitor.engine.stages.wear._jobs import AssessWear
@@ -56,7 +56,7 @@ class Wear(Stage):
             self.parts[sensor].add(self.settings(sensor), batch[places])
             out.jobs += self._ask(sensor)
 
-    def take(self, happening: Input | Renewed, out: Output) -> None:
+    def take(self, happening: Happening, out: Output) -> None:
         match happening:
             case WearAssessed():
                 self._assessed(happening, out)
@@ -107,6 +107,8 @@ class Wear(Stage):
         sensor = self._sensors.find(new.sensor)
         if not (part := self.parts.get(sensor)) or part.epoch != new.epoch:
             return
+        if new.start is not None and new.start not in part.points["clock"][part.assessed :][:1]:
+            return  # it was asked for twice
         settings = self.settings(sensor)
         # How many were asked about depends on the batches, which recovery cuts anew. The answer says.
         part.asked = part.assessed + len(new.forecasts)

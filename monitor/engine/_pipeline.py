@@ -1,0 +1,73 @@
+"""Readings through the gate and then the stages, each of which is spared the sensors that it failed on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.engine._batch import NO_READINGS, Batch, Screened, Signal
+from monitor.engine._quarantine import Quarantine
+from monitor.engine._sensors import Sensors
+from monitor.engine._stage import Stage
+from monitor.engine.gate import Gate
+from monitor.engine.outputs import Output
+from monitor.engine.stages.charts import Charts
+
+_Suspects = NDArray[np.int32] | None
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    sensors: Sensors
+    gate: Gate
+    charts: Charts
+    stages: tuple[Stage, ...]
+    quarantine: Quarantine
+
+    def run(self, batch: Batch, flags: np.ndarray | None, out: Output, *, blame: bool) -> None:
+        """With `blame`, the readings are of one sensor, and no other batching could have cut them."""
+        suspects, charts = batch.sensor if blame else None, self.charts
+        admitted = self._admit(batch, flags, out, suspects)
+        # The charts come first, since they hold the validation, and say which readings wait for it.
+        barred, readings = self.quarantine.barred(charts), None
+        with self.quarantine.guard(charts, suspects):
+            screened = charts.screen(admitted[~admitted.among(barred)] if barred else admitted, out)
+            charts.step(screened, out)
+            readings = screened.with_unjudged(admitted[admitted.among(barred)]) if barred else screened
+        self._step(readings or self._screened(NO_READINGS).with_unjudged(admitted), out, suspects)
+
+    def _admit(self, batch: Batch, flags: np.ndarray | None, out: Output, suspects: _Suspects) -> Batch:
+        gate = self.gate
+        if barred := self.quarantine.barred(gate):
+            apart = batch.among(barred)
+            gate.store_unchecked(batch[apart], None if flags is None else flags[apart], out)
+            batch, flags = batch[~apart], None if flags is None else flags[~apart]
+        stored = len(out.stored)
+        with self.quarantine.guard(gate, suspects):
+            return gate.admit(batch, flags, out)
+        if len(out.stored) == stored:
+            gate.store_unchecked(batch, flags, out)
+        return NO_READINGS
+
+    def _screened(self, unjudged: Batch) -> Screened:
+        return Screened(NO_READINGS, NO_READINGS, NO_READINGS.position, unjudged, self.sensors.gates)
+
+    def _step(self, readings: Screened, out: Output, suspects: _Suspects) -> None:
+        for stage in (stage for stage in self.stages if stage is not self.charts):
+            with self.quarantine.guard(stage, suspects):
+                stage.step(readings.without(self.quarantine.barred(stage)), out)
+
+    def signals(self, out: Output, *, blame: bool) -> list[Signal]:
+        """In the order of the readings that caused them, once those that stages put out have passed too."""
+        for batch in drain(out.released):
+            self._step(self._screened(batch), out, batch.sensor if blame else None)
+        while derived := drain(out.derived):
+            for batch in derived if blame else [Batch.join(derived)]:
+                self.run(batch, None, out, blame=blame)
+        return sorted(drain(out.signals), key=lambda signal: signal.position)
+
+
+def drain(waiting: list[Any]) -> list[Any]:
+    taken, waiting[:] = waiting[:], []
+    return taken
