@@ -17,7 +17,7 @@ from monitor.errors import InputError
 from monitor.storage import DataFolder
 
 _RESERVE = 8 << 20
-_LONGEST_REDO = 1.0
+_LONGEST_REDO, _SNAPSHOT_RETRY = 1.0, 60.0
 _STEP_OVERHEAD = 0.0005  # seconds, which recovery saves by joining batches
 _log = logging.getLogger("linewatch")
 
@@ -42,6 +42,8 @@ class Core:
         self.stopping_requested: Callable[[], bool] = self.stopping.is_set
         self.halted: str | None = None
         self.stuck: str | None = None  # why the journal takes no commit
+        self.unsaved: str | None = None  # why the last snapshot failed
+        self._next_snapshot = 0.0
         self._reserve = folder.path / "reserve"
 
     def submit(
@@ -63,7 +65,8 @@ class Core:
             self.verdicts.update(output.verdicts)
             for listener in self.listeners:
                 listener(output)
-            if self.folder.journal.wants_snapshot or self._to_redo > self._longest_redo:
+            is_wanted = self.folder.journal.wants_snapshot or self._to_redo > self._longest_redo
+            if is_wanted and time.monotonic() >= self._next_snapshot:
                 self.snapshot()
         return output
 
@@ -75,8 +78,13 @@ class Core:
                     self.folder.journal.snapshot(self.engine)
                 # Where snapshots are slow, a longer recovery is the lesser evil.
                 self._longest_redo = max(_LONGEST_REDO, (time.monotonic() - began) * 6 - 2)
-            except sqlite3.OperationalError as error:
-                _log.warning("No snapshot was stored: %s. The journal holds all that it would.", error)
+                self.unsaved = None
+            except Exception as error:
+                self.unsaved = (
+                    f"No snapshot can be stored: {error!r}. The journal holds all that it would, and grows."
+                )
+                self._next_snapshot = time.monotonic() + _SNAPSHOT_RETRY
+                _log.warning("%s", self.unsaved, exc_info=not isinstance(error, sqlite3.OperationalError))
 
     def drain_inbox(self) -> None:
         for position, inputs in self.folder.journal.inbox():

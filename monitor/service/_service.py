@@ -240,6 +240,7 @@ class Service:
             "settings": self._problems.get("settings") or self.intake.problem,
             "backlog": self._housekeeping.problem,
             "workers": self.workers.problem,
+            "snapshot": None if self._problems["disk"] else self.core.unsaved,
             "sensors": self.intake.full,
         }
         at_once |= {f"{one.sink.name}-set-aside": one.holding for one in self.followers}

@@ -1,16 +1,18 @@
-"""The service itself. Nothing here waits for the engine, so it answers when that is stuck."""
+"""The service itself. No GET here waits for the engine, so they answer when that is stuck."""
 
 import time
 from importlib.metadata import version
 
 import msgspec
+from fastapi import HTTPException
 
-from monitor.alarms import State
+from monitor.alarms import Notice, State
 from monitor.durations import format_time
+from monitor.engine.inputs import Note
 from monitor.web._guard import Caller
 from monitor.web.api._alarms import AlarmRecord, record
 from monitor.web.api._plant import TheCaller, ThePlant
-from monitor.web.api._routes import Page, Routes
+from monitor.web.api._routes import Body, Name, Page, Reason, Routes
 from monitor.web.api._standing import HIDDEN, SHOWN
 
 routes = Routes("service")
@@ -61,6 +63,11 @@ class Rejection(msgspec.Struct, frozen=True):
     payload: str
 
 
+class Discarding(Body):
+    sink: Name
+    reason: Reason
+
+
 @routes.get("/status")
 def service_status(plant: ThePlant, caller: TheCaller) -> ServiceStatus:
     """Whether the line is being watched, the alarms in each state, and the health of each sink."""
@@ -98,3 +105,15 @@ def list_rejected(plant: ThePlant) -> Page[Rejection]:
         for one in plant.service.intake.refusals.sample()
     ]
     return Page(items, len(items))
+
+
+@routes.post("/sinks/discard")
+def discard_set_aside(plant: ThePlant, caller: TheCaller, body: Discarding) -> None:
+    """Give up the entries that a sink has set aside. Its events stay in the audit trail."""
+    sink = next((one.sink for one in plant.service.followers if one.sink.name == body.sink), None)
+    if not sink:
+        raise HTTPException(404, f'No sink is named "{body.sink}".')
+    text = f"Discarded {len(sink.aside):,} entries that were set aside. {body.reason}"
+    with plant.engine():
+        plant.service.core.submit([Note(Notice(time.time_ns(), "problem", sink.name, text, caller.name))])
+    sink.aside.remove()

@@ -164,3 +164,12 @@ def test_a_refused_request_in_the_inbox_takes_no_other_with_it(tmp_path):
         rig.core.drain_inbox()
         assert rig.engine.book.out_of_service.keys() == {"a", "b"}
         assert not folder.journal.inbox()
+
+
+def test_a_snapshot_that_fails_stops_nothing_and_loses_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("monitor.storage._journal._LEAST_TAIL", 0)
+    monkeypatch.setattr("monitor.storage._journal.pieces", lambda _: 1 / 0)
+    with DataFolder(tmp_path) as folder:
+        rig = Rig(Core(folder)).feed(declare("a", watch=False, high=10), readings([11], 0))
+        assert "ZeroDivisionError" in rig.core.unsaved
+        assert list(folder.journal.recover().book) == rig.alarms("limit") != []

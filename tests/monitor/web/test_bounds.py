@@ -71,3 +71,12 @@ def test_reports_take_turns_and_abandoned_ones_are_not_made(site, monkeypatch):
     free.set()
     assert [first.recv(12), last.recv(12)] == [b"HTTP/1.1 200"] * 2
     assert len(made) == 2
+
+
+def test_what_is_set_aside_shows_in_the_status_and_can_be_given_up(site):
+    site.service.followers[0].sink.keep({"1": b"damaged"}, ValueError())
+    assert "set aside" in site.get("/status")["sinks"][0]["problem"]
+    site.post("/sinks/discard", 404, sink="none", reason="Beyond repair.")
+    site.post("/sinks/discard", sink="log", reason="Beyond repair.")
+    assert not site.get("/status")["sinks"][0]["problem"]
+    assert "Discarded 1 " in site.get("/events")["items"][0]["text"]

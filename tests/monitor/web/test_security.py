@@ -30,6 +30,7 @@ def every_change(site):
         ("/proposals/approve", "", p | {"reason": "r"}),
         ("/proposals/reject", "", q | {"reason": "r"}),
         ("/reliability/events", "", {"asset": HOSTILE[0], "event": "failure"}),
+        ("/sinks/discard", "", {"sink": "log", "reason": "r"}),
         ("/sensor/rollback", "", {"sensor": "p", "reason": "r"}),
         ("/sensor/out-of-service", "", {"sensor": "a", "reason": "r"}),
         ("/sensor/in-service", "", {"sensor": "a"}),
