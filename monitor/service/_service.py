@@ -162,7 +162,7 @@ class Service:
 
     def _propose(self, cases: Iterator[Case], window: float) -> Iterator[list[Proposal | Skipped]]:
         def skipped(problem: str, case: Case, *_: object) -> Skipped:
-            return Skipped(case.sensor, case.mode, problem)
+            return Skipped(case.sensor, case.track.mode, problem)
 
         return recalibrate(
             cases, self.history, window, time.time_ns(), partial(self.workers.map, failed=skipped)

@@ -36,7 +36,7 @@ class Caller:
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: HttpSettings) -> None:
-        self._app = Queues(app)  # behind the checks, so that only a caller who may ask takes a turn
+        self._app: ASGIApp = Queues(app)  # behind the checks, so that only a caller who may ask takes a turn
         self._callers = [
             (token.token.get_secret_value().encode(), Caller(token.name, token.role))
             for token in settings.tokens

@@ -4,6 +4,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from monitor import processes
 from monitor.processes import CallLost, Pool
 from monitor.service import _workers
 from monitor.service._workers import Workers
+from tests.console import Site, noise
 from tests.servers import wait_for
 
 
@@ -113,3 +115,12 @@ def test_jobs_wait_for_a_process_fail_with_an_alarm_and_keep_their_order(workers
     assert workers.map(divmod, [(7, 2), (1, 0)], lambda problem, *call: call) == [(3, 1), (1, 0)]
     with pytest.raises(ZeroDivisionError):
         workers.map(divmod, [(1, 0)])
+
+
+def test_a_recalibration_that_runs_out_of_memory_skips_its_sensor(tmp_path, monkeypatch):
+    monkeypatch.setattr(Pool, "run", lambda *_: [MemoryError()])
+    with closing(Site(tmp_path)) as site:
+        site.declare("a", baseline=200)
+        site.feed("a", noise(300))
+        [(skipped, applied)] = site.service.recalibrate(lambda _: True, None, "ana")
+        assert (skipped.sensor, "MemoryError" in skipped.problem, applied) == ("a", True, False)
