@@ -9,6 +9,7 @@ import os
 import sys
 import time
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from detectors.charts._bank import BEGAN
 from detectors.fuzzy._agreement import Voting, learn_agreement, validate_group
 from detectors.fuzzy._group import GROUP, GROUP_CHANGE, VALUE, step_groups
 from detectors.fuzzy._profile import learn_profile, validate
-from detectors.fuzzy._sensor import REASONS
+from detectors.fuzzy._sensor import NOISE, REASONS
 from detectors.multivariate._rows import align
 
 SECOND = 10**9
@@ -31,6 +32,7 @@ FAULTS = {  # in the channels' noise σ
     "noise": lambda rng, x: x + rng.normal(0, 5, len(x)),
     "dropout": lambda rng, x: np.full_like(x, np.nan),
 }
+WEATHERS = ("alike", "unequal precision", "unequal response times", "lasting gusts")
 CASES = [(fault, *channels) for channels in ((1, 3), (2, 5)) for fault in FAULTS] + [("frozen", 2, 3)]
 
 
@@ -95,6 +97,32 @@ def pair(fault, runs=200):
     return np.mean(outcomes, axis=0)
 
 
+def restless(weather, size, fault=None, runs=200):
+    """Weather of 4 σ shakes every channel for 1,000 rows, and the first may fail midway.
+
+    Gives the shares of runs that blame just that one, blame a healthy one, and raise any alarm.
+    """
+    rng, outcomes, rows = np.random.default_rng(11), [], BASELINE + 1500
+    for _ in range(runs):
+        table = smooth(rng, rows)[:, None] + rng.normal(size=(rows, size))
+        shaking = rng.normal(0, 4, (1000, size))
+        if weather == "unequal precision":
+            table[:, -1] += rng.normal(0, 3, rows)
+        elif weather == "unequal response times":
+            lags = np.linspace(0, 0.5, size)
+            shaking = np.column_stack([lfilter([1 - lag], [1, -lag], shaking[:, 0]) for lag in lags])
+        elif weather == "lasting gusts":
+            shaking = lfilter([0.6], [1, -0.8], shaking, axis=0)
+        table[700:1700] += shaking
+        if fault:  # scaled to the weather, and over when that is
+            table = table[:1700]
+            table[1200:, 0] = 4 * FAULTS[fault](rng, table[1200:, 0] / 4)
+        changes = watch(learn(table[:BASELINE]), table[BASELINE:])[2]
+        found, broken = blamed(changes), {0} if fault else set()
+        outcomes.append((found == {0}, bool(found - broken), len(changes) > 0))
+    return np.mean(outcomes, axis=0)
+
+
 def noisy(rng, size):
     return 60 + rng.normal(size=size)
 
@@ -151,6 +179,23 @@ def dust(folder, name, baseline=BASELINE):
     return table[baseline:], *watch(learn(table[:baseline]), table[baseline:])
 
 
+def side_by_side(table):
+    """Real channels, learned at 15 places: blames for noise, other blames, and the share of noise found.
+
+    The noise is added to each channel in turn, at 4 times its usual step, for the last 400 rows.
+    """
+    rng, reasons, found = np.random.default_rng(1), [], []
+    for start, size in product(np.arange(5) * (len(table) // 10), (200, 500, 1000)):
+        agreement, watched = learn(table[start : start + size]), table[start + size :]
+        changes = watch(agreement, watched)[2]
+        reasons += changes["reason"][(changes["change"] == BEGAN) & (changes["channel"] >= 0)].tolist()
+        for c, channel in enumerate(agreement.channels):
+            broken = watched.copy()
+            broken[-400:, c] += rng.normal(0, 4 * max(channel.usual_step, channel.noise), 400)
+            found.append(watch(agreement, broken)[1][-400:, c].min() < 0.35)
+    return reasons.count(NOISE), len(reasons) - reasons.count(NOISE), np.mean(found)
+
+
 def public_sensors(folder, baseline=BASELINE):
     """Tables of sensors that are not known to be broken, each as (baseline, watched)."""
     plant = columns(folder / "tep/baseline.csv")
@@ -204,6 +249,12 @@ def groups():
     header("Fault in one of two", "Named rightly", "Named wrongly", "They disagree")
     for fault in FAULTS:
         line(fault, *(f"{share:.1%}" for share in pair(fault)))
+    header("Weather on healthy channels: one blamed (any alarm)", "Of 2", "Of 3", "Of 5")
+    for weather in WEATHERS:
+        line(weather, *("{1:.1%} ({2:.1%})".format(*restless(weather, size)) for size in (2, 3, 5)))
+    header("Fault in that weather: named rightly (any alarm)", "Of 2", "Of 3", "Of 5")
+    for fault in ("noise", "frozen", "spikes", "bias"):
+        line(fault, *("{0:.1%} ({2:.1%})".format(*restless("alike", size, fault)) for size in (2, 3, 5)))
 
 
 def sensors():
@@ -233,6 +284,12 @@ def public():
             alarms = np.sum((changes["change"] == BEGAN) & (changes["channel"] < 0))
             peaks = (f"{np.nanmax(x):.0f}" for x in (table, values))
             line(name, baseline, who, alarms, f"{np.mean((trust < 0.8).any(axis=1)):.2%}", *peaks)
+    header("Channels", "Blamed for noise", "Blamed otherwise", "Added noise found")
+    coarse, dusty = columns(folder / "redundant/dht.csv"), columns(folder / "redundant/example_pat.csv")
+    tables = {"dust": dusty[:, :2], "thermometers": coarse[:, 1::2], "hygrometers": coarse[:, ::2]}
+    for name, table in tables.items():
+        *blames, found = side_by_side(table)
+        line(name, *blames, f"{found:.0%}")
 
 
 def cpu_time(function):

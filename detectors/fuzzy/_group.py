@@ -30,6 +30,11 @@ GROUP_ALARM = -1  # the channel of a change that concerns the whole group
 _GAIN_ERROR = 0.025  # a channel's tolerance grows by this share of the way beyond the baseline's range
 _SETTLING = 0.96  # the share of a quick move that is remembered a row later
 _USUAL_MOTION, _MOST_MOTION = 2.25, 12.0  # in usual steps: remembered of a calm process, and at most
+_CALM = 0.7  # a healthy channel's scatter: its mean deviation, in units of its baseline's noise
+_NOISY, _MOST_SCATTER = 2.5, 5.7  # times the scatter expected of it: on average, and counted of one row
+_NOISY_MOTION = 3.5  # the least that a noisy channel has lately stepped, in units of its baseline's noise
+_EXPOSURE = 1.5  # one channel may feel the group's unrest this much more than most
+_WANDERING = 3.0  # the growth of the lasting tolerance with that unrest
 _LEANING = 0.35  # of its tolerance, at which a channel has half its weight
 _JUMP = 4.5  # usual steps that make a jump
 _LOSS, _SPIKE_LOSS, _RECOVERY = 0.1, 0.25, 0.005  # of trust, per row
@@ -200,29 +205,53 @@ def _follow(group: Record, moved: bool, scratch: Floats) -> None:
     if count < 2 or not group["learned"]:
         return
     motion = _middle(group, group["motion"], scratch, False)[0]
-    stretch = group["stretch"] = _stretch(group, lower, upper, motion)
+    # Two channels are equally far from their median, so only their own steps tell them apart.
+    scales = group["noise"] if count > 2 else group["usual_step"]
+    scale, unrest = scales[:size].mean(), _unrest(group, scales, scratch)
+    swell = math.sqrt(max(1.0, lower / group["level"]))  # of the noise, with the level
+    stretch = _stretch(group, lower, upper, motion, swell)
+    # Gusts last and do not average out, so restless channels may lean further. Two have no referee at all.
+    wander = max(stretch, swell * (1.0 + _WANDERING * (unrest / scale - _CALM)))
+    stretch = group["stretch"] = stretch if count > 2 else wander
     for c in range(size):
         stopped = not moved and math.isfinite(group["frozen_after"][c])  # the same noise again is no evidence
         if finding[c] or group["row"]["skipped"][c] or stopped:
             continue
-        away, step = (group["x"][c] - (lower + upper) / 2) / stretch, group["step"][c] / stretch
-        most = 2.0 * group["tolerance"][c]
-        surprise = min(max(away, -most), most) - group["lean"][c]
-        group["lean"][c] += LEAN_WEIGHT * surprise
-        # Two channels are equally far from their median, so only their own steps tell them apart.
-        rough = surprise / group["noise"][c] if count > 2 else step / group["usual_step"][c]
-        group["scatter"][c] += NOISE_WEIGHT * (min(abs(rough), 4.0) - group["scatter"][c])
-        alone = abs(step) > max(_JUMP * group["usual_step"][c], 2.0 * motion / stretch)
+        away, step = group["x"][c] - (lower + upper) / 2, group["step"][c]
+        most = 2.0 * group["tolerance"][c] * stretch
+        surprise = min(max(away, -most), most) - wander * group["lean"][c]
+        group["lean"][c] += LEAN_WEIGHT * surprise / wander
+        # A higher level adds no less noise to a precise channel than to the rest.
+        rough = abs(surprise if count > 2 else step) / (scales[c] + (swell - 1.0) * max(scales[c], scale))
+        rough = min(rough, _MOST_SCATTER * math.hypot(_CALM, unrest / scales[c]))
+        group["scatter"][c] += NOISE_WEIGHT * (rough - group["scatter"][c])
+        alone = abs(step) > max(_JUMP * group["usual_step"][c] * stretch, 2.0 * motion)
         if alone and step * away > 0 and abs(step) > abs(away):
             group["jumped"][c] = 1.0
-    usual = max(_middle(group, group["scatter"], scratch, False)[0], 0.7)
     for c in range(size):
-        if not finding[c] and group["scatter"][c] > 2.5 * usual:
+        expected = math.hypot(_CALM, _EXPOSURE * unrest / scales[c])
+        # A steady channel scatters about the median too, when it is the median that moves.
+        is_moving = group["motion"][c] > _NOISY_MOTION * scales[c]
+        if not finding[c] and is_moving and group["scatter"][c] > _NOISY * expected:
             finding[c] = NOISE
 
 
 @inner
-def _stretch(group: Record, lower: float, upper: float, motion: float) -> float:
+def _unrest(group: Record, scales: Floats, ordered: Floats) -> float:
+    """The scatter that most channels now have on top of their baseline's, in the readings' unit.
+
+    Wind or turbulence adds as much to a precise channel as to a rough one, and is the fault of neither.
+    """
+    count = 0
+    for c in range(group["row"]["size"]):
+        if not group["finding"][c]:
+            added = math.sqrt(max(0.0, group["scatter"][c] ** 2 - _CALM**2))
+            count = _insert(ordered, count, added * scales[c])
+    return float(ordered[(count - 1) // 2])
+
+
+@inner
+def _stretch(group: Record, lower: float, upper: float, motion: float, swell: float) -> float:
     """By what factor the tolerances widen, where most channels say that the baseline is no guide.
 
     Noise grows with the level, gains were compared only within the baseline's range, and channels
@@ -234,7 +263,7 @@ def _stretch(group: Record, lower: float, upper: float, motion: float) -> float:
         usual_step += group["usual_step"][c] / size
     beyond = max(0.0, lower - group["high"], group["low"] - upper)
     upheaval = max(0.0, motion / usual_step - _USUAL_MOTION)
-    return float(math.sqrt(max(1.0, lower / group["level"])) + upheaval + _GAIN_ERROR * beyond / tolerance)
+    return float(swell + upheaval + _GAIN_ERROR * beyond / tolerance)
 
 
 @inner

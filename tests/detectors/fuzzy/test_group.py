@@ -14,6 +14,8 @@ from benchmarks.validation import (
     learn,
     pair,
     readings,
+    restless,
+    side_by_side,
     watch,
 )
 from detectors.charts._bank import BEGAN, ENDED
@@ -62,6 +64,20 @@ def test_two_channels_are_told_apart_by_their_history_or_else_disagree(rng):
     values, _, changes = watch(agreement, table)
     assert (blamed(changes), alarms(changes)) == ({1}, ["too-few"])
     assert_allclose(values, truth, atol=4.5)
+
+
+@pytest.mark.parametrize(
+    ("weather", "size"),
+    [("unequal precision", 2), ("unequal response times", 2), ("lasting gusts", 3), ("lasting gusts", 5)],
+)
+def test_weather_that_makes_every_channel_restless_is_seldom_blamed_on_one(weather, size):
+    assert restless(weather, size, runs=40)[1] <= (0.3 if weather == "lasting gusts" else 0)
+
+
+@pytest.mark.parametrize("size", [2, 3, 5])
+@pytest.mark.parametrize("fault", ["noise", "frozen"])
+def test_a_channel_that_fails_in_such_weather_is_still_named(fault, size):
+    assert restless("alike", size, fault, runs=10)[0] >= 0.9
 
 
 def test_a_channel_that_recovers_is_trusted_again_gradually(rng):
@@ -147,7 +163,7 @@ def test_the_dust_channel_that_jumps_is_blamed_and_kept_out(datasets):
     assert np.nanmax(values) < np.nanmax(table[:, 1]) + 3
 
 
-@pytest.mark.parametrize("baseline", [300, 500, 2000])
+@pytest.mark.parametrize("baseline", [200, 500, 2000, 5000])
 def test_healthy_dust_channels_are_trusted_through_real_peaks(datasets, baseline):
     table, values, trust, changes = dust(datasets, "example_pat", baseline)
     assert not len(changes)
@@ -158,6 +174,12 @@ def test_healthy_dust_channels_are_trusted_through_real_peaks(datasets, baseline
 def test_coarse_thermometers_side_by_side_are_trusted(datasets):
     table = columns(datasets / "redundant/dht.csv")[:, 1::2]
     assert not len(watch(learn(table[:500]), table[500:])[2])
+
+
+def test_real_thermometers_are_seldom_blamed_for_noise_unless_it_is_added(datasets):
+    noisy, _, found = side_by_side(columns(datasets / "redundant/dht.csv")[:, 1::2])
+    assert noisy <= 2
+    assert found >= 0.9
 
 
 def test_bad_groups_are_named(rng):
