@@ -27,6 +27,7 @@ _REASONS = {  # for the end of an alarm, by the input or the action that ended i
     "GroupLearned": "The group learned its baseline.",
     "Mode": "The mode changed.",
     "Note": "The part was renewed.",
+    "Recheck": "Its condition no longer holds.",
     "maintenance": "The part was renewed.",
     "relearn": "A new baseline is being learned.",
     "out-of-service": "The sensor was taken out of service.",
@@ -167,7 +168,8 @@ class Engine:
         for signal in self._pipeline.signals(out, blame=True):
             self._signal(signal, now)
         why = _REASONS.get(getattr(happening, "action", type(happening).__name__))
-        for sensor in dict.fromkeys([*self._configured, *out.changed[changed:]]):
+        everyone = range(len(self.sensors.names)) if isinstance(happening, inputs.Recheck) else ()
+        for sensor in dict.fromkeys([*self._configured, *out.changed[changed:], *everyone]):
             self._reconcile(sensor, now, why)
         if self._lifted:  # a stage that failed may have lost a job, or its result
             jobs = [job for job in self.unfinished_jobs() if self._subject(job) in self._lifted]
@@ -202,7 +204,7 @@ class Engine:
                 self._declare(name, "", text and settings_text(parse_group(text).of_value()), now, out)
             case inputs.Tick():
                 self.book.expire(now)
-            case inputs.Retry():
+            case inputs.Recheck():
                 for sensor in sorted(self.quarantine.sensors()):
                     self._lift(sensor, now, out)
             case inputs.Trouble(_, part, None):

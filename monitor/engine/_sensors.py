@@ -1,6 +1,7 @@
 """The known sensors and their settings."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -9,14 +10,31 @@ from detectors._rows import with_room
 from monitor.errors import InputError
 from monitor.settings import GroupSettings, SensorSettings
 
-parse_settings = lru_cache(maxsize=4096)(SensorSettings.model_validate_json)
-parse_group = lru_cache(maxsize=4096)(GroupSettings.model_validate_json)
+_Settings = TypeVar("_Settings", bound=SensorSettings)
+
+
+def settings_text(settings: SensorSettings) -> str:
+    """Settings as `Declare` carries them: with the defaults, which a later release may change."""
+    return _text(settings, frozenset(settings.model_fields_set))
 
 
 @lru_cache(maxsize=4096)
-def settings_text(settings: SensorSettings) -> str:
-    """Settings as `Declare` carries them."""
-    return settings.model_dump_json(exclude_defaults=True)
+def _text(settings: SensorSettings, stated: frozenset[str]) -> str:
+    values = settings.model_dump(mode="json")
+    defaults = {key: values.pop(key) for key in list(values) if key not in stated}
+    return msgspec.json.encode(values | {"defaults": defaults}).decode()
+
+
+def _parse(kind: type[_Settings], text: str) -> _Settings:
+    """A key that the text lacks, since an earlier release wrote it, has today's default."""
+    stated = msgspec.json.decode(text)
+    defaults = stated.pop("defaults", {})
+    whole = kind.model_validate(defaults | stated)
+    return kind.model_construct(whole.model_fields_set - defaults.keys(), **dict(whole))
+
+
+parse_settings = lru_cache(maxsize=4096)(partial(_parse, SensorSettings))
+parse_group = lru_cache(maxsize=4096)(partial(_parse, GroupSettings))
 
 
 class Sensors(msgspec.Struct, dict=True):
@@ -51,7 +69,8 @@ class Sensors(msgspec.Struct, dict=True):
 
     def declare(self, name: str, topic: str, text: str) -> int:
         if text not in self.texts:
-            self.texts.append(text)
+            unused = min(set(range(len(self.texts) + 1)).difference(self.text_of))
+            self.texts[unused : unused + 1] = [text]
         sensor = self.index.setdefault(name, len(self.names))
         if sensor == len(self.names):
             self.names.append(name)

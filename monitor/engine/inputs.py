@@ -64,8 +64,8 @@ class Trouble(_Input, frozen=True):
     problem: str | None
 
 
-class Retry(_Input, frozen=True):
-    """Every sensor in quarantine gets another chance."""
+class Recheck(_Input, frozen=True):
+    """At a start or a reload: quarantines end, and all alarms are made to agree with the conditions."""
 
     now: int
 
@@ -135,6 +135,7 @@ class WearAssessed(_Input, frozen=True):
     fan: Fan | None
     prior: WearPrior | None
     start: float | None = None  # the clock of the first of those points
+    settings: str | None = None  # that it was asked under, as JSON
 
 
 class PolicySolved(_Input, frozen=True):
@@ -197,7 +198,7 @@ Input = (
     | Tick
     | Link
     | Trouble
-    | Retry
+    | Recheck
     | Mode
     | NewLimits
     | FitFailed

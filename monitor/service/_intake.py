@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from monitor.engine import settings_text
-from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings, Retry
+from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings, Recheck
 from monitor.engine.quality import RESENT, RETAINED
-from monitor.engine.summary import declared_groups, quarantined
+from monitor.engine.summary import declared_groups
 from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, as_columns
 from monitor.ingest.subscriber import DUP, RETAIN, Message
 from monitor.service._controls import Control, asset_controls, mode_controls
@@ -55,9 +55,7 @@ class Intake:
                 if topic not in sensors.index and not {"+", "#"} & set(topic)
             ]
             changes = self._declarations(known, now, unheard=True) + self._group_declarations(now)
-            changes += [Retry(now)] if quarantined(self._core.engine) else []
-            if changes:
-                self._core.submit(changes)
+            self._core.submit([*changes, Recheck(now)])
             self._take_stock()
 
     def take(self, messages: list[Message], arrival: int) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from detectors.fuzzy._agreement import Voting
 
 _WIDEST = {"redundant": 16, "multivariate": 64}
+_OF_A_SCORE: dict[str, Any] = {"watch": False, "stale_after": "never", "unit": ""}
+_OF_A_SCORE |= dict.fromkeys(("high", "low", "wear", "inspection"))
 
 
 class GroupSettings(SensorSettings):
@@ -46,21 +48,15 @@ class GroupSettings(SensorSettings):
 
     def of_value(self) -> SensorSettings:
         """The settings of the sensor that the group puts out."""
-        keys = {
-            key: getattr(self, key) for key in self.model_fields_set if key in SensorSettings.model_fields
-        }
-        score = {
-            "watch": False,
-            "stale_after": "never",
-            "high": None,
-            "low": None,
-            "unit": "",
-            "wear": None,
-            "inspection": None,
-        }
-        return WholeSensorSettings(
-            **keys | {"counter": False} | (score if self.kind == "multivariate" else {})
-        )
+        values = {key: getattr(self, key) for key in SensorSettings.model_fields}
+        fixed = {"counter": False} | (_OF_A_SCORE if self.kind == "multivariate" else {})
+        stated = self.model_fields_set & values.keys() | fixed.keys()
+        return WholeSensorSettings.model_construct(stated, **values | fixed)
+
+    def check_value(self) -> None:
+        """Raises ValidationError if the keys of the sensor that it puts out do not agree."""
+        value = self.of_value()
+        WholeSensorSettings(**{key: getattr(value, key) for key in value.model_fields_set})
 
 
 def clash(groups: Sequence[GroupSettings]) -> str | None:

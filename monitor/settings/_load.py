@@ -43,7 +43,7 @@ def load_settings(path: Path) -> Settings:
             )
     for place, group in enumerate(settings.groups):
         try:
-            settings.group(group).of_value()
+            settings.group(group).check_value()
         except ValidationError as error:
             raise InputError(f"{path}: groups[{place}]: {first_problem(error)}") from None
     return settings

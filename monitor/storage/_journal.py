@@ -73,7 +73,7 @@ class Journal:
         """The engine as the last commit left it. What its inputs gave is stored already.
 
         A newer release may make other alarms of the same inputs. People have seen and acted on the stored
-        ones, so those stand, until the engine reconciles them with its conditions.
+        ones, so those stand, until a `Recheck` reconciles them with its conditions.
         """
         with self._database.view() as sql:
             faulty = set[int]()

@@ -134,3 +134,27 @@ def test_a_measurement_outside_the_valid_range_is_no_evidence():
     )
     assert rig.feed(readings([999.0], HOUR)).alarms("out-of-control") == []
     assert len(rig.feed(readings([9.0], 2 * HOUR)).alarms("out-of-control")) == 1
+
+
+@pytest.mark.parametrize("wrong", [slice(100, 130), slice(100, None), slice(30)])
+def test_a_clock_that_is_years_behind_for_a_while_does_not_age_the_part(wrong):
+    arrival = 720 * np.arange(240)
+    seconds = arrival.copy()
+    seconds[wrong] -= 26 * 365 * 24 * HOUR
+    rig = Rig().feed(declare("a", watch=False, wear={"limit": 20, "lead_time": "10h"}))
+    rig.feed(readings(10 + arrival / 1e5, seconds, arrival=arrival))
+    assert summarise(rig.engine, 0).wear.age == pytest.approx(48, abs=3)
+
+
+@pytest.mark.parametrize("limit", [None, 1000])
+def test_a_forecast_that_was_asked_under_other_settings_is_asked_again(limit):
+    rig = bearing()
+    [job] = rig.engine.step([readings(1 + 0.05 * np.arange(170), HOUR * np.arange(170))]).jobs
+    rig.feed(declare("a", watch=False, wear={"limit": limit, "lead_time": "200h"}), job.run(0))
+    assert rig.alarms() == []
+    assert summarise(rig.engine, 0).wear.level == pytest.approx(9.3, abs=0.3)
+
+
+def test_a_wear_alarm_ends_with_its_limit():
+    rig = run(bearing(), 800).feed(declare("a", watch=False, wear={"lead_time": "200h"}))
+    assert [alarm.cleared is not None for alarm in rig.alarms("wear")] == [True]

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from monitor.engine import Engine
 from monitor.engine.gate import Gate
-from monitor.engine.inputs import Action, Mode, Readings, Retry, Tick
+from monitor.engine.inputs import Action, Mode, Readings, Recheck, Tick
 from monitor.engine.outputs import Stored
 from monitor.engine.stages.charts import Charts
 from monitor.engine.stages.groups import Groups
@@ -110,7 +110,7 @@ def test_readings_that_break_the_gate_are_stored_once(rig, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "way_back", [Retry(EPOCH), Action(EPOCH, "relearn", "a", "ann"), declare("a", **GIVEN, high=7)]
+    "way_back", [Recheck(EPOCH), Action(EPOCH, "relearn", "a", "ann"), declare("a", **GIVEN, high=7)]
 )
 def test_a_quarantine_is_an_alarm_and_has_a_way_back(rig, monkeypatch, way_back):
     def standing():
@@ -162,7 +162,7 @@ def test_what_a_failed_stage_missed_is_made_up_for(rig, monkeypatch, method):
     monkeypatch.undo()
     rig.core.snapshot()
     rig.core.engine = rig.core.folder.journal.recover()
-    rig.feed(Retry(EPOCH), readings([0.1, 9, 10], 2, sensor=1))
+    rig.feed(Recheck(EPOCH), readings([0.1, 9, 10], 2, sensor=1))
     assert [alarm.sensor for alarm in rig.alarms("out-of-control")] == ["b"]
     assert summarise(rig.engine, 0) == before
 
@@ -181,7 +181,7 @@ def test_a_fault_that_is_about_no_sensor_is_the_engines(rig, monkeypatch):
     break_after(monkeypatch, Wear, "take", lambda told, _: isinstance(told, Tick))
     rig.feed(declare("a", stale_after="5s"), readings([1], 0), Tick(int(at(10))))
     assert (list(quarantined(rig.engine)), len(rig.alarms("stale"))) == (["engine"], 1)
-    assert quarantined(rig.feed(Retry(EPOCH)).engine) == {}
+    assert quarantined(rig.feed(Recheck(EPOCH)).engine) == {}
 
 
 def test_outside_the_service_a_fault_is_raised(monkeypatch):

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from monitor.engine.gate import Gate
 from monitor.ingest.payloads._topic import TopicDecoder
 from monitor.service import Core
 from monitor.service._intake import Intake
@@ -15,8 +16,8 @@ class Plant:
         self.core, self.now = Core(folder), EPOCH
         self.intake = Intake(self.core, lambda *_: None)
 
-    def configure(self, *topics):
-        tables = {"mqtt": {"url": "mqtt://127.0.0.1"}, "sensors": [{"topic": one} for one in topics]}
+    def configure(self, *topics, **keys):
+        tables = {"mqtt": {"url": "mqtt://127.0.0.1"}, "sensors": [{"topic": one} | keys for one in topics]}
         self.intake.configure(Settings.model_validate(tables | {"storage": {"max_sensors": 3}}), self.now)
 
     def send(self, **payloads):
@@ -62,3 +63,20 @@ def test_a_message_that_breaks_its_decoder_is_refused_alone(plant, monkeypatch):
     assert plant.send(a=1, b=0, c=1) == 2
     [refusal] = plant.intake.refusals.sample()
     assert (refusal.topic, refusal.payload, "ZeroDivisionError" in refusal.detail) == ("b", "0", True)
+
+
+@pytest.mark.parametrize(("value", "other", "standing"), [(11, 20, []), (9, 5, ["limit"])])
+def test_after_a_recovery_the_alarms_agree_with_the_conditions(plant, monkeypatch, value, other, standing):
+    """The tail is replayed by a release that takes the limit to be another."""
+
+    def install(self, sensor):
+        works(self, sensor)
+        self._sensors.gates["fixed"]["high"][sensor] = other
+
+    works = Gate._install
+    plant.configure("a", high=10)
+    plant.send(a=value)
+    monkeypatch.setattr(Gate, "_install", install)
+    plant.core.engine = plant.core.folder.journal.recover()
+    plant.configure("a", high=10)
+    assert [one.kind for one in plant.core.folder.records.standing_alarms() if not one.cleared] == standing

@@ -36,13 +36,13 @@ class AssessWear:
             )
         except Exception as error:  # one odd part must not stop the other sensors
             return self.failed(now, str(error))
-        return WearAssessed(now, self.sensor, part.epoch, *found, prior, self._start)
+        return WearAssessed(now, self.sensor, part.epoch, *found, prior, *self._question)
 
     def failed(self, now: int, problem: str) -> WearAssessed:
         part = self.part
         unknown = [Forecast("unknown", f"No forecast: {problem}")] * (part.asked - part.assessed)
-        return WearAssessed(now, self.sensor, part.epoch, unknown, None, 0, None, part.prior, self._start)
+        return WearAssessed(now, self.sensor, part.epoch, unknown, None, 0, None, part.prior, *self._question)
 
     @property
-    def _start(self) -> float:
-        return float(self.part.points["clock"][self.part.assessed])
+    def _question(self) -> tuple[float, str]:
+        return float(self.part.points["clock"][self.part.assessed]), self.settings.model_dump_json()

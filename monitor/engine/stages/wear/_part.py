@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 
+from detectors._arrays import Integers
 from detectors.degradation import Fan, Forecast, Prior, WearModel
 from monitor.durations import SECOND
 from monitor.engine._batch import Batch
@@ -11,6 +12,7 @@ from monitor.settings import WearSettings
 POINT = np.dtype([("clock", "<f8"), ("value", "<f8"), ("time", "<i8"), ("row", "<i8")])
 POINTS_A_LEAD_TIME = 50
 _HOUR = 3600 * SECOND
+_YEAR = 365 * 24 * _HOUR
 # A line through a few points may hit the limit by chance, so an alarm needs a history and a second look.
 _LEAST_HISTORY = 0.2  # lead times
 _LIKELY, _UNLIKELY = 0.5, 0.1
@@ -38,15 +40,15 @@ class Part(msgspec.Struct):
     fan: Fan | None = None
     streak: int = 0
     alarmed: bool = False
+    set_back: int = 0  # how far the device's clock has stepped back, and has yet to step forward again
+    lag: int = 0  # from the last reading's time to its arrival
 
     @property
     def unit(self) -> int:
         return 1 if self.clock_kind == "cycles" else _HOUR
 
     def add(self, settings: WearSettings, batch: Batch) -> None:
-        steps = np.maximum(
-            np.diff(batch.time, prepend=batch.time[0] if self.last_time is None else self.last_time), 0
-        )
+        steps = self._steps(batch)
         ticks = self.ticks + np.cumsum(np.ones_like(steps) if self.clock_kind == "cycles" else steps)
         self.ticks, self.last_time = int(ticks[-1]), int(batch.time[-1])
         width = max(1, int(settings.on_clock(settings.lead_time) * self.unit / POINTS_A_LEAD_TIME))
@@ -69,10 +71,25 @@ class Part(msgspec.Struct):
         if points:
             self.points = np.concatenate([self.points, np.array(points, POINT)])
 
+    def _steps(self, batch: Batch) -> Integers:
+        """The time that passed before each reading, without the jumps of a clock that was set."""
+        steps = np.diff(batch.time, prepend=batch.time[0] if self.last_time is None else self.last_time)
+        lags = batch.arrival - batch.time
+        caught_up, self.lag = -np.diff(lags, prepend=self.lag), int(lags[-1])
+        odd = (steps < 0) | (steps > _YEAR)
+        for place in range(len(steps)) if self.set_back or odd.any() else ():
+            if (step := int(steps[place])) < 0:
+                steps[place], self.set_back = 0, self.set_back - step
+            elif step > self.set_back / 2 > 0:
+                steps[place], self.set_back = max(0, step - self.set_back), 0
+            elif step > _YEAR and caught_up[place] > _YEAR:  # it had never been right
+                steps[place] = 0
+        return steps
+
     def judge(self, settings: WearSettings, age: float) -> bool:
         """Says whether the alarm began or ended."""
         assert self.forecast is not None
-        chance = self.forecast.probability or 0.0
+        chance = 0.0 if settings.limit is None else self.forecast.probability or 0.0
         seasoned = self.prior or age >= _LEAST_HISTORY * settings.on_clock(settings.lead_time)
         turning = chance < _UNLIKELY if self.alarmed else chance >= _LIKELY and (seasoned or chance == 1)
         self.streak = self.streak + 1 if turning else 0

@@ -41,6 +41,8 @@ class Wear(Stage):
             self.parts.pop(sensor, None)
             if part := self._new_part(wanted) if wanted else None:
                 self.parts[sensor] = part
+        elif wanted.limit is None:
+            part.alarmed = False
         self.resting.discard(sensor)
         if part and (situation.stopped or situation.off):
             # A stopped part's readings say nothing of its wear, and its operating clock stands still.
@@ -110,6 +112,10 @@ class Wear(Stage):
         if new.start is not None and new.start not in part.points["clock"][part.assessed :][:1]:
             return  # it was asked for twice
         settings = self.settings(sensor)
+        if new.settings not in (None, settings.model_dump_json()):
+            part.asked = part.assessed
+            out.jobs += self._ask(sensor)
+            return
         # How many were asked about depends on the batches, which recovery cuts anew. The answer says.
         part.asked = part.assessed + len(new.forecasts)
         for point, outcome in zip(part.points[part.assessed : part.asked], new.forecasts, strict=True):
