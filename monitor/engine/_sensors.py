@@ -1,7 +1,7 @@
 """The known sensors and their settings."""
 
 from functools import lru_cache, partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -30,7 +30,7 @@ def _parse(kind: type[_Settings], text: str) -> _Settings:
     stated = msgspec.json.decode(text)
     defaults = stated.pop("defaults", {})
     whole = kind.model_validate(defaults | stated)
-    return kind.model_construct(whole.model_fields_set - defaults.keys(), **dict(whole))
+    return cast(_Settings, kind.model_construct(whole.model_fields_set - defaults.keys(), **dict(whole)))
 
 
 parse_settings = lru_cache(maxsize=4096)(partial(_parse, SensorSettings))

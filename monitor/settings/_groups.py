@@ -49,7 +49,7 @@ class GroupSettings(SensorSettings):
     def of_value(self) -> SensorSettings:
         """The settings of the sensor that the group puts out."""
         values = {key: getattr(self, key) for key in SensorSettings.model_fields}
-        fixed = {"counter": False} | (_OF_A_SCORE if self.kind == "multivariate" else {})
+        fixed: dict[str, Any] = {"counter": False} | (_OF_A_SCORE if self.kind == "multivariate" else {})
         stated = self.model_fields_set & values.keys() | fixed.keys()
         return WholeSensorSettings.model_construct(stated, **values | fixed)
 
