@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from detectors._arrays import Record
-from detectors._compiled import inner
+from detectors._compiled import inner, kernel
 from detectors.charts._shewhart import outside
 
 _SOON, _MOST_REPEATS = 100, 3  # readings, and alarms
@@ -42,13 +42,34 @@ def fixed_step(fixed: Record, time: int, x: float) -> bool:
         fixed["back"] = back
         if not back or time - fixed["back_since"] < fixed["off_delay"]:
             return False
-    if beyond:
+    _turn(fixed)
+    return True
+
+
+@inner
+def fixed_wait(fixed: Record, time: int) -> int:
+    """How long after its `time` the last value must hold for a delay to end; 0 if no delay runs."""
+    if fixed["beyond"] and fixed["beyond"] != fixed["side"]:
+        return int(fixed["beyond_since"] + fixed["on_delay"] - time)
+    return int(fixed["back_since"] + fixed["off_delay"] - time) if fixed["side"] and fixed["back"] else 0
+
+
+@kernel
+def fixed_lapse(fixed: Record) -> int:
+    """The last value has held for so long, which changes `side`. Gives the time of that."""
+    time = fixed_wait(fixed, 0)
+    _turn(fixed)
+    return time
+
+
+@inner
+def _turn(fixed: Record) -> None:
+    if fixed["beyond"]:
         soon = fixed["cleared"] and fixed["count"] - fixed["cleared"] < _SOON
         fixed["repeats"] = min(fixed["repeats"] + 1, _MOST_REPEATS) if soon else 0
     else:
         fixed["cleared"] = fixed["count"]
-    fixed["side"] = beyond
-    return True
+    fixed["side"] = fixed["beyond"]
 
 
 @inner

@@ -25,6 +25,10 @@ class Signal(NamedTuple):
     finding: Finding | None
 
 
+class Fallback(Signal):
+    """The gate's word on a sensor's fault. It gives way to that of a stage which validates the sensor."""
+
+
 @dataclass(frozen=True)
 class Batch:
     position: Integers  # in the input, which orders the stages' signals

@@ -9,12 +9,12 @@ import numpy as np
 from monitor.alarms import AlarmBook, Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine import inputs, stages
-from monitor.engine._batch import Batch, Signal
+from monitor.engine._batch import Batch, Fallback, Signal
 from monitor.engine._pipeline import Pipeline, drain
 from monitor.engine._quarantine import NOBODY, Quarantine
 from monitor.engine._sensors import Sensors, parse_group, settings_text
 from monitor.engine._stage import Due, Happening, Renewed, Situation, Stage
-from monitor.engine.gate import Gate
+from monitor.engine.gate import INVALID, Gate
 from monitor.engine.outputs import Job, Output
 from monitor.engine.stages.charts import Charts
 from monitor.errors import InputError
@@ -143,7 +143,9 @@ class Engine:
         batch = Batch(np.arange(size), readings.sensor, readings.time, readings.value, readings.arrival, row)
         self._pipeline.run(batch, readings.flags, out, blame=size == 1)
         for signal in self._pipeline.signals(out, blame=size == 1):
-            self._signal(signal, int(readings.arrival[signal.position]))
+            fault = self.book.active(self.sensors.names[signal.sensor], "sensor-fault")
+            if not (isinstance(signal, Fallback) and fault and fault.finding.message != INVALID):
+                self._signal(signal, int(readings.arrival[signal.position]))
 
     def _take(self, happening: inputs.Input, out: Output) -> None:
         now, self._configured, changed = _time_of(happening), {}, len(out.changed)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine._batch import NO_READINGS, Batch, Screened, Signal
+from monitor.engine._batch import NO_READINGS, Batch, Fallback, Screened, Signal
 from monitor.engine._quarantine import Quarantine
 from monitor.engine._sensors import Sensors
 from monitor.engine._stage import Stage
@@ -27,7 +27,7 @@ class Pipeline:
 
     def run(self, batch: Batch, flags: np.ndarray | None, out: Output, *, blame: bool) -> None:
         """With `blame`, the readings are of one sensor, and no other batching could have cut them."""
-        suspects, charts = batch.sensor if blame else None, self.charts
+        suspects, charts, told = batch.sensor if blame else None, self.charts, len(out.signals)
         admitted = self._admit(batch, flags, out, suspects)
         # The charts come first, since they hold the validation, and say which readings wait for it.
         barred, readings = self.quarantine.barred(charts), None
@@ -35,7 +35,16 @@ class Pipeline:
             screened = charts.screen(admitted[~admitted.among(barred)] if barred else admitted, out)
             charts.step(screened, out)
             readings = screened.with_unjudged(admitted[admitted.among(barred)]) if barred else screened
-        self._step(readings or self._screened(NO_READINGS).with_unjudged(admitted), out, suspects)
+        readings = readings or self._screened(NO_READINGS).with_unjudged(admitted)
+        if any(isinstance(signal, Fallback) for signal in out.signals[told:]):
+            waiting = np.zeros(0, int) if readings.waiting is None else readings.waiting
+            never_judged = set(np.delete(readings.unjudged.position, waiting).tolist())
+            out.signals[told:] = [
+                signal
+                for signal in out.signals[told:]
+                if not (isinstance(signal, Fallback) and signal.finding) or signal.position in never_judged
+            ]
+        self._step(readings, out, suspects)
 
     def _admit(self, batch: Batch, flags: np.ndarray | None, out: Output, suspects: _Suspects) -> Batch:
         gate = self.gate

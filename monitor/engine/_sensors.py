@@ -50,6 +50,7 @@ class Sensors(msgspec.Struct, dict=True):
     )  # a row for each, of the gate's
     naming: dict[int, str] = msgspec.field(default_factory=dict)  # as in `Declare`, unless empty
     linked: bool = True
+    link_time: int = 0  # of the last `Link` that counted
 
     def __post_init__(self) -> None:
         self.index = {name: sensor for sensor, name in enumerate(self.names)}

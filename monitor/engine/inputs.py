@@ -50,7 +50,10 @@ class Tick(_Input, frozen=True):
 
 
 class Link(_Input, frozen=True):
-    """Whether readings can arrive. While they cannot, no sensor's silence counts against it."""
+    """Whether readings can arrive. While they cannot, no sensor's silence counts against it.
+
+    One that is up when the link was up says that some of the time since the last reading does not count.
+    """
 
     now: int
     up: bool

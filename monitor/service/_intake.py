@@ -13,7 +13,7 @@ from monitor.engine import settings_text
 from monitor.engine.inputs import Declare, DeclareGroup, Input, Readings, Recheck
 from monitor.engine.quality import RESENT, RETAINED
 from monitor.engine.summary import declared_groups
-from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, as_columns
+from monitor.ingest.payloads import Decoded, Decoder, Decoders, Rejected, as_columns, still_carries
 from monitor.ingest.subscriber import DUP, RETAIN, Message
 from monitor.service._controls import Control, asset_controls, mode_controls
 from monitor.service._core import Core
@@ -191,13 +191,21 @@ class Intake:
         for name, topic in sensors:
             payload, settings = self._payload_settings(topic), self._sensor_settings(name, topic)
             naming = payload.naming if payload else ""
-            # Its topic may not carry it any more. If it does, its next reading brings it back.
-            sensor = known.index.get(name, -1)
-            doubtful = sensor in known.retired or known.naming.get(sensor, "") != naming
-            gone = not payload or (unheard and doubtful and not settings.inspection)
+            gone = not payload or (unheard and not settings.inspection and self._rests(name, topic, payload))
             if (wanted := None if gone else settings_text(settings)) != known.declared(name):
                 groups[wanted, naming][name] = topic
         return [Declare(now, list(topics), list(topics.values()), *key) for key, topics in groups.items()]
+
+    def _rests(self, name: str, topic: str, payload: PayloadSettings) -> bool:
+        """Its topic may not carry it any more. If it does, its next reading brings it back.
+
+        A dead sensor has no next reading, so only settings that are sure to leave it out retire it.
+        """
+        engine = self._core.engine
+        if (sensor := engine.sensors.index.get(name)) is None or sensor in engine.sensors.retired:
+            return True
+        carried = still_carries(topic, name, payload, engine.sensors.naming.get(sensor, ""))
+        return "stale" not in engine.conditions(sensor) if carried is None else not carried
 
     def _group_declarations(self, now: int) -> list[Input]:
         before, settings = declared_groups(self._core.engine), self._settings

@@ -144,7 +144,7 @@ class Service:
         self.workers.add(self.core.engine.unfinished_jobs())
         self.core.listeners.append(self._pass_on)
         self.workers.warm_up(optional_kernels(self.settings))
-        self.core.submit([Link(time.time_ns(), False)])
+        self.core.submit([Link(time.time_ns(), up) for up in (True, False)])  # which counts the time away
         self.intake.configure(self.settings, time.time_ns())
         self.subscriber.subscribe(self.settings.subscriptions)
         for follower in self.followers:
@@ -269,6 +269,8 @@ class Service:
         self.core.stopping.set()
         self.workers.close()
         self.subscriber.close()
+        with suppress(Halted):
+            self.core.submit([Link(time.time_ns(), False)])
         with suppress(Halted), self.alarms.guard("housekeeping"):
             self._housekeeping.run(final=True)
         for follower in self.followers:

@@ -2,34 +2,40 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Integers
 from detectors._rows import by_name
+from detectors.charts._fixed import fixed_lapse
 from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND, format_time, parse_duration
-from monitor.engine._batch import Batch, Signal
+from monitor.engine._batch import Batch, Fallback, Signal
 from monitor.engine._sensors import Sensors
 from monitor.engine._stage import Due, Happening, Situation, Stage
 from monitor.engine.gate._admission import (
     ACCEPTED,
-    AUTO,
+    BACKLOG_BEGAN,
+    BACKLOG_ENDED,
     BAD_QUALITY,
     CLOCK,
     GATE,
+    INVALID,
     LATE,
     LIMIT,
     MISSING,
-    NEVER,
+    MOST_NOTES,
     NOTE,
+    RAISED,
     SILENT,
     VERDICTS,
     admit,
-    timeout,
 )
-from monitor.engine.gate._wording import limit_finding, silence_finding
+from monitor.engine.gate._backlog import STANDING
+from monitor.engine.gate._silence import AUTO, NEVER, stand_still, timeout
+from monitor.engine.gate._wording import backlog_finding, invalid_finding, limit_finding, silence_finding
 from monitor.engine.inputs import Link, NewRecording
 from monitor.engine.outputs import Output, Stored
 from monitor.engine.quality import BAD
@@ -49,21 +55,26 @@ class Gate(Stage):
         gate = self._sensors.gates[sensor]
         if sensor in self._sensors.retired:
             gate["timeout"] = gate["heard"] = gate["stale"] = gate["fixed"]["side"] = 0
+            gate["hold"] = gate["invalid"] = gate["backlog"]["state"] = 0
         elif situation.declared:
             self._install(sensor)
         if situation.restarted and gate["heard"]:
-            gate["heard"], gate["stale"] = situation.now, 0
+            since = int(gate["stopped"] or gate["heard"])
+            if not 0 < gate["timeout"] < since - gate["heard"]:  # or it had gone silent before the stop
+                gate["stale"] = 0
+                stand_still(self._sensors.gates, np.array([sensor]), since, situation.now)
+        gate["stopped"] = (gate["stopped"] or situation.now) if situation.stopped else 0
 
     def admit(self, batch: Batch, flags: NDArray[np.uint8] | None, out: Output) -> Batch:
         """Store readings, and give those that are in order. Those that a stage put out have no flags."""
         size, batch = len(batch), replace(batch, time=batch.time.copy(), value=batch.value.copy())
-        verdicts, notes = np.empty(size, np.uint8), np.empty(4 * size, NOTE)
+        verdicts, notes = np.empty(size, np.uint8), np.empty(MOST_NOTES * size, NOTE)
         marks = np.zeros(size, np.uint8) if flags is None else flags
         count = admit(
             self._sensors.gates, batch.sensor, batch.time, batch.value, marks, batch.arrival, verdicts, notes
         )
         for note in notes[:count].tolist():
-            self._tell(batch, out, *note)
+            self._tell(batch, out, note)
         if flags is not None:
             out.verdicts.update(dict(zip(VERDICTS, np.bincount(verdicts).tolist(), strict=False)))
         if len(stored := batch[verdicts <= LATE]):
@@ -83,40 +94,56 @@ class Gate(Stage):
             out.stored.append(Stored(stored.sensor, stored.time, stored.value))
 
     def take(self, happening: Happening, out: Output) -> None:
-        gates = self._sensors.gates
+        sensors, gates = self._sensors, self._sensors.gates
         match happening:
-            case Due(sensor):
+            case Due(sensor, now):
                 gate = gates[sensor]
-                gate["stale"], heard, wait = 1, int(gate["heard"]), int(gate["timeout"])
-                finding = silence_finding(heard, wait)
-                out.signals.append(Signal(0, sensor, "stale", heard + wait, None, finding))
-            case Link(now, up):
-                self._sensors.linked = up
-                if up:
-                    gates["heard"][(gates["heard"] != 0) & (gates["stale"] == 0)] = now
+                if _has_held(gate, now):
+                    gate["hold"], time = 0, fixed_lapse(gate["fixed"])
+                    out.signals.append(Signal(0, sensor, "limit", time, None, self._limit(sensor)))
+                if _is_overdue(gate, now):
+                    gate["stale"], heard, wait = 1, int(gate["heard"]), int(gate["timeout"])
+                    finding = silence_finding(heard, wait)
+                    out.signals.append(Signal(0, sensor, "stale", heard + wait, None, finding))
+            case Link(now, True):
+                since = sensors.link_time
+                if sensors.linked or not since:  # a crash or a jump of the clock, at a time that is not known
+                    since = int(gates["heard"].max(initial=since))
+                stand_still(gates, np.flatnonzero((gates["heard"] != 0) & (gates["stale"] == 0)), since, now)
+                sensors.linked, sensors.link_time = True, now
+            case Link(now, False) if sensors.linked:
+                sensors.linked, sensors.link_time = False, now
             case NewRecording():
-                self._sensors.gates = np.zeros_like(gates)
-                for sensor in range(len(self._sensors.names)):
+                sensors.gates = np.zeros_like(gates)
+                for sensor in range(len(sensors.names)):
                     self._install(sensor)
 
     def due(self, now: int) -> Integers:
         gates = self._sensors.gates
-        silent = (gates["timeout"] > 0) & (gates["stale"] == 0) & (now - gates["heard"] > gates["timeout"])
-        return np.flatnonzero(silent & self._sensors.linked)
+        return np.flatnonzero((_is_overdue(gates, now) | _has_held(gates, now)) & self._sensors.linked)
 
     def conditions(self, sensor: int) -> dict[Kind, Finding]:
         gate, found = self._sensors.gates[sensor], dict[Kind, Finding]()
         if gate["stale"]:
             found["stale"] = silence_finding(int(gate["heard"]), int(gate["timeout"]))
-        if (fixed := gate["fixed"])["side"]:
-            seen = fixed[["side", "last", "beyond_since"]].tolist()
-            found["limit"] = limit_finding(self._sensors.settings(sensor), *seen)
+        if limit := self._limit(sensor):
+            found["limit"] = limit
+        if gate["invalid"] == RAISED:
+            found["sensor-fault"] = invalid_finding(int(gate["invalid_since"]), float(gate["value"]))
         return found
+
+    def _limit(self, sensor: int) -> Finding | None:
+        gate, settings = self._sensors.gates[sensor], self._sensors.settings(sensor)
+        if (fixed := gate["fixed"])["side"]:
+            return limit_finding(settings, *fixed[["side", "last", "beyond_since"]].tolist())
+        if (backlog := gate["backlog"])["state"] == STANDING:
+            return backlog_finding(settings, *backlog[["side", "worst", "first", "last"]].tolist())
+        return None
 
     def _install(self, sensor: int) -> None:
         settings, gate = self._sensors.settings(sensor), self._sensors.gates[sensor]
         if gate["counter"] != settings.counter:
-            gate["counter"], gate["count"] = settings.counter, 0
+            gate["counter"], gate["count"], gate["totals"] = settings.counter, 0, 0
         after = {"auto": NEVER if settings.inspection else AUTO, "never": NEVER}.get(settings.stale_after)
         gate["stale_after"] = parse_duration(settings.stale_after) * SECOND if after is None else after
         gate["timeout"] = timeout(gate) if gate["heard"] else 0
@@ -127,20 +154,48 @@ class Gate(Stage):
         fixed["high"] = math.inf if settings.high is None else settings.high
         fixed["deadband"] = math.nan if settings.deadband is None else settings.deadband
         fixed["on_delay"], fixed["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
-        if math.isinf(fixed["high"] if fixed["side"] > 0 else fixed["low"]):
-            fixed["side"] = 0  # the limit that it was beyond is gone
+        for judged in (fixed, gate["backlog"]):
+            if math.isinf(fixed["high"] if judged["side"] > 0 else fixed["low"]):
+                judged["side"] = 0  # the limit that it was beyond is gone
+        gate["backlog"]["state"] *= gate["backlog"]["side"] != 0
+        if fixed["beyond"] != int(fixed["last"] > fixed["high"]) - int(fixed["last"] < fixed["low"]):
+            fixed["beyond"] = gate["hold"] = 0
+        gate["hold"] *= bool(fixed["beyond"] or fixed["side"])
+        gate["invalid"] *= not gate["valid_low"] <= gate["value"] <= gate["valid_high"]
 
-    def _tell(self, batch: Batch, out: Output, place: int, what: int, detail: int, since: int) -> None:
-        sensor, time, now = int(batch.sensor[place]), int(batch.time[place]), int(batch.arrival[place])
+    def _tell(self, batch: Batch, out: Output, note: tuple[int, int, int, int, int, float]) -> None:
+        place, what, detail, since, time, value = note
+        sensor, now = int(batch.sensor[place]), int(batch.arrival[place])
+        settings = self._sensors.settings(sensor)
+
+        def signal(kind: Kind, time: int, finding: Finding | None) -> None:
+            out.signals.append(batch.signal(place, kind, finding)._replace(time=time))
+
         if what == LIMIT:
-            settings, value = self._sensors.settings(sensor), float(batch.value[place])
             finding = limit_finding(settings, detail, value, since) if detail else None
-            out.signals.append(batch.signal(place, "limit", finding))
+            signal("limit", time, finding)
+        elif what in (BACKLOG_BEGAN, BACKLOG_ENDED):
+            finding = backlog_finding(settings, detail, value, since, time)
+            signal("limit", since if what == BACKLOG_BEGAN else time, finding)
+            if what == BACKLOG_ENDED:
+                signal("limit", time, None)
+        elif what == INVALID:
+            fault = batch.signal(place, "sensor-fault", invalid_finding(since, value) if detail else None)
+            out.signals.append(Fallback(*fault))
         elif what == CLOCK:
-            text = f"The clock stepped back from {format_time(since)} to {format_time(time)}."
+            text = (
+                f"The clock stepped back from {format_time(since)} to {format_time(int(batch.time[place]))}."
+            )
             out.events.append(Notice(now, "clock", self._sensors.names[sensor], text))
         elif what == SILENT:
-            signal = batch.signal(place, "stale", silence_finding(since, detail))
-            out.signals.append(signal._replace(time=since + detail))
+            signal("stale", since + detail, silence_finding(since, detail))
         else:
-            out.signals.append(batch.signal(place, "stale", None)._replace(time=now))
+            signal("stale", now, None)
+
+
+def _is_overdue(gates: Any, now: int) -> Any:
+    return (gates["timeout"] > 0) & (gates["stale"] == 0) & (now - gates["heard"] > gates["timeout"])
+
+
+def _has_held(gates: Any, now: int) -> Any:
+    return (gates["hold"] > 0) & (now - gates["heard"] > gates["hold"])

@@ -1,7 +1,7 @@
 """What the gate found, in an operator's words."""
 
 from monitor.alarms import Finding
-from monitor.durations import SECOND, format_duration
+from monitor.durations import SECOND, format_duration, format_time
 from monitor.engine._numbers import DIRECTIONS, amount, finite
 from monitor.settings import SensorSettings
 
@@ -16,14 +16,33 @@ _FAULTS = {
     "missing": "It gives no readings, while others of its group do.",
     "bias": "It strays from the others of its group.",
 }
+INVALID = "The value is outside its range, so the fixed limits cannot be judged."
 
 
-def limit_finding(settings: SensorSettings, side: int, value: float, since: int) -> Finding:
+def _limit(settings: SensorSettings, side: int) -> tuple[float, str]:
     limit = settings.high if side > 0 else settings.low
     assert limit is not None
     where = "above the high" if side > 0 else "below the low"
-    message = f"{amount(value, settings.unit)} is {where} limit of {amount(limit, settings.unit, 15)}."
+    return limit, f"{where} limit of {amount(limit, settings.unit, 15)}"
+
+
+def limit_finding(settings: SensorSettings, side: int, value: float, since: int) -> Finding:
+    limit, where = _limit(settings, side)
+    message = f"{amount(value, settings.unit)} is {where}."
     return Finding(message, (), DIRECTIONS[side], value - limit, since, value)
+
+
+def backlog_finding(settings: SensorSettings, side: int, worst: float, first: int, last: int) -> Finding:
+    limit, where = _limit(settings, side)
+    when = (
+        f"at {format_time(first)}" if first == last else f"from {format_time(first)} to {format_time(last)}"
+    )
+    message = f"Readings that came late were {where} {when}, reaching {amount(worst, settings.unit)}."
+    return Finding(message, (), DIRECTIONS[side], worst - limit, first, worst)
+
+
+def invalid_finding(since: int, value: float) -> Finding:
+    return Finding(INVALID, ("range",), start=since, value=value)
 
 
 def fault_finding(reason: str, start: int, value: float) -> Finding:

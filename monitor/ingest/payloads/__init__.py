@@ -2,7 +2,17 @@
 
 from monitor.ingest.payloads._columns import as_columns
 from monitor.ingest.payloads._decoded import REASONS, Decoded, Decoder, Rejected
-from monitor.ingest.payloads._decoders import Decoders, format_of
+from monitor.ingest.payloads._decoders import Decoders, format_of, still_carries
 from monitor.ingest.payloads._text import decode_text
 
-__all__ = ["REASONS", "Decoded", "Decoder", "Decoders", "Rejected", "as_columns", "decode_text", "format_of"]
+__all__ = [
+    "REASONS",
+    "Decoded",
+    "Decoder",
+    "Decoders",
+    "Rejected",
+    "as_columns",
+    "decode_text",
+    "format_of",
+    "still_carries",
+]

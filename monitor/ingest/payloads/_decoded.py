@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 Reason = Literal[
     "malformed",
@@ -64,6 +64,20 @@ class Decoded:
         self.times.append(time)
         self.values.append(value)
         self.flags.append(flags)
+
+    def put_in_order(self, start: int) -> None:
+        """Sort one message's readings by time, if any sensor's are not in order."""
+        times, newest = self.times[start:], dict[str, int]()
+        if times == sorted(times):
+            return
+        for name, time in zip(self.names[start:], times, strict=True):
+            if time < newest.get(name, time):
+                order = sorted(range(start, len(self.times)), key=self.times.__getitem__)
+                columns: tuple[list[Any], ...] = self.names, self.times, self.values, self.flags
+                for column in columns:
+                    column[start:] = [column[place] for place in order]
+                return
+            newest[name] = time
 
     def truncate(self, length: int) -> None:
         del self.names[length:], self.times[length:], self.values[length:], self.flags[length:]

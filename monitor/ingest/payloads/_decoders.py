@@ -9,6 +9,7 @@ from monitor.ingest.payloads._decoded import Decoded, Decoder, Rejected
 from monitor.ingest.payloads._json import parse_json, to_text
 from monitor.ingest.payloads._limits import MAX_NAME, name_too_long
 from monitor.ingest.payloads._line_protocol import starts_as_lines
+from monitor.ingest.payloads._names import Names
 from monitor.ingest.payloads._presets import carries_no_readings, preset_of_message, preset_of_topic
 from monitor.ingest.payloads._sparkplug import SparkplugDecoder
 from monitor.ingest.payloads._sparkplug_state import Nodes
@@ -22,6 +23,7 @@ _SPARKPLUG_READINGS = re.compile(
     r"/(?P<node>[^/]+)(?(of_device)/(?P<device>[^/]+))"
 )
 _SPARKPLUG_OTHER = re.compile(r"(?:^|/)STATE/|/[ND]CMD/")
+_FILTERS = re.compile(r"(?:in|ex)clude=\(.*?\)(?: (?=exclude=|name=|records_path=|value_path=)|$)", re.S)
 
 
 class Decoders:
@@ -50,6 +52,18 @@ class Decoders:
         if carries_no_readings(preset, topic):
             return _ignore
         return TopicDecoder(topic, settings, preset).decode
+
+
+def still_carries(topic: str, name: str, settings: PayloadSettings, naming: str) -> bool | None:
+    """Whether a sensor that was named under `naming` is read under these settings; None if not known."""
+    if naming == settings.naming:
+        return True
+    if parts := _SPARKPLUG_READINGS.fullmatch(topic):
+        topic = "/".join(filter(None, parts.group("group", "node", "device")))
+    wanted = Names(topic, settings).wants(name)
+    # Without `include`, a preset leaves out fields of its own choice.
+    same = _FILTERS.sub("", naming).strip() == _FILTERS.sub("", settings.naming).strip()
+    return wanted and ((same and ("include=" not in naming or bool(settings.include))) or None)
 
 
 def format_of(topic: str, payload: bytes) -> str:

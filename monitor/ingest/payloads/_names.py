@@ -69,6 +69,17 @@ class Names:
             self._cache[key] = name
         return name
 
+    def wants(self, name: str) -> bool | None:
+        """Whether a sensor of this name would be read. None if no field gives the name."""
+        parts = (
+            "(.*)" if part is None else ".+?" if isinstance(part, int) else re.escape(part)
+            for part in self._parts
+        )
+        found = re.fullmatch("".join(parts) + ("" if None in self._parts else "(?:/(.*))?"), name, re.S)
+        if not found and (self.paths or name != self._render("", ())):
+            return None
+        return self._is_wanted((found and found[1]) or "", name)
+
     def _render(self, field: str, labels: Labels) -> str:
         name = "".join(
             field if part is None else labels[part] if isinstance(part, int) else part for part in self._parts

@@ -76,6 +76,7 @@ class SparkplugDecoder:
                 node.births[self._device] = Birth(sensors=node.births[self._device].sensors)
                 node.save(self._device, out)
             raise
+        out.put_in_order(start)
         if len(birth.sensors) < MAX_FIELDS:
             birth.sensors.update(dict.fromkeys(out.names[start:]))
         if self._kind == "NBIRTH":

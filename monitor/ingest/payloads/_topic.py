@@ -158,6 +158,8 @@ class TopicDecoder:
         return _Shape(time_key, ignored, names, others[0] if len(others) == 1 else None)
 
     def _read_text(self, payload: bytes, arrival: int, out: Decoded) -> None:
+        if not payload:  # it clears the topic's retained message
+            return
         text = to_text(payload)
         if text.startswith(("{", "[", '"')):
             self._read_json(parse_json(payload), payload, arrival, out)
@@ -178,6 +180,7 @@ class TopicDecoder:
             out.truncate(start)
             del out.problems[problems:]
             raise
+        out.put_in_order(start)
 
     def _read_json(self, document: object, payload: bytes, arrival: int, out: Decoded) -> None:
         start, problems = len(out.names), len(out.problems)
@@ -190,6 +193,7 @@ class TopicDecoder:
             out.truncate(start)
             del out.problems[problems:]
             raise
+        out.put_in_order(start)
 
     def _reader_for(self, document: object) -> tuple[Mapping, Names]:
         message = document[0] if isinstance(document, list) and document else document

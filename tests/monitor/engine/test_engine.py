@@ -33,7 +33,7 @@ def test_duplicates_are_dropped_and_late_readings_stored_but_not_charted():
     rig = Rig().feed(declare("a", **GIVEN, high=10), readings([0.1, 0.2, 0.2, 50.0, 0.3], [1, 5, 5, 3, 6]))
     assert rig.verdicts == {"accepted": 3, "duplicate": 1, "late": 1}
     assert Stored.join(rig.stored).value.tolist() == [0.1, 0.2, 50.0, 0.3]
-    assert rig.alarms() == []
+    assert [alarm.kind for alarm in rig.alarms()] == ["limit"]
 
 
 def test_different_readings_at_one_time_are_all_stored():

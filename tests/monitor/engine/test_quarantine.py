@@ -71,7 +71,7 @@ def late_reading_of(sensor):
     return when
 
 
-@pytest.mark.parametrize("size", [130, 400])
+@pytest.mark.parametrize("size", [125, 400])
 @pytest.mark.parametrize(
     ("kind", "method", "sensor", "when"),
     [

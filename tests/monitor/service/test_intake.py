@@ -3,6 +3,7 @@ import json
 import pytest
 
 from monitor.engine.gate import Gate
+from monitor.engine.inputs import Tick
 from monitor.ingest.payloads._topic import TopicDecoder
 from monitor.service import Core
 from monitor.service._intake import Intake
@@ -80,3 +81,39 @@ def test_after_a_recovery_the_alarms_agree_with_the_conditions(plant, monkeypatc
     plant.core.engine = plant.core.folder.journal.recover()
     plant.configure("a", high=10)
     assert [one.kind for one in plant.core.folder.records.standing_alarms() if not one.cleared] == standing
+
+
+def test_the_readings_of_one_message_are_taken_in_order_of_time(plant):
+    plant.configure("room", high=8)
+    records = [{"ts": EPOCH // 10**9 - 60 * age, "value": value} for age, value in enumerate([4, 15, 4.1])]
+    assert plant.send(room=records) == 3
+    [alarm] = plant.core.engine.book
+    assert (alarm.raised, alarm.cleared) == (EPOCH - 60 * 10**9, EPOCH)
+
+
+def test_a_message_that_clears_a_retained_topic_makes_no_sensor(plant):
+    plant.configure("#")
+    plant.intake.take([(b"gone", b"", 0)], EPOCH)
+    assert (plant.core.engine.sensors.names, plant.intake.refusals.sample()) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "retired"),
+    [
+        ({}, {"exclude": ["old/x"]}, {"old/x"}),
+        ({"exclude": ["w"]}, {"exclude": ["w", "x"]}, {"old/x"}),
+        ({}, {"include": ["y", "z"]}, {"old/x"}),
+        ({"name": "{field}@{topic}"}, {"name": "{field}@{topic}", "exclude": ["x"]}, {"x@old"}),
+        ({}, {"format": "json"}, {"old/z"}),  # which rests until it is heard
+    ],
+)
+def test_new_keys_for_a_topic_leave_the_alarms_of_its_dead_sensors(plant, before, after, retired):
+    plant.configure("old", stale_after="1s", **before)
+    plant.send(old={"x": 1, "y": 1})
+    plant.now += 5 * 10**9
+    plant.send(old={"z": 1})
+    plant.core.submit([Tick(plant.now)])
+    dead = {alarm.sensor for alarm in plant.core.engine.book}
+    plant.configure("old", stale_after="1s", **after)
+    assert (len(dead), plant.intake.retired) == (2, retired)
+    assert {alarm.sensor for alarm in plant.core.engine.book if not alarm.cleared} == dead - retired
