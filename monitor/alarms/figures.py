@@ -29,7 +29,7 @@ class Chatterer(msgspec.Struct, frozen=True):
     alarms: int
 
 
-class Lingerer(msgspec.Struct, frozen=True):
+class LongStanding(msgspec.Struct, frozen=True):
     sensor: str
     kind: Kind
     seconds: float
@@ -59,7 +59,7 @@ class Figures(msgspec.Struct, frozen=True):
     worst: list[Offender]
     chattering: list[Chatterer]
     chattering_count: int
-    standing: list[Lingerer]
+    standing: list[LongStanding]
     standing_count: int
     time_to_acknowledge: Waits | None
 
@@ -75,7 +75,7 @@ def alarm_figures(events: Sequence[AlarmEvent], standing: Iterable[Alarm], start
     periods = Counter((alarm.announced - start) // WINDOW for alarm in shown)
     priorities = Counter(alarm.priority for alarm in shown)
     chattering = sorted(_chattering(shown), key=lambda one: -one.alarms)
-    lingering = sorted(_lingering(standing, end), key=lambda one: -one.seconds)
+    lingering = sorted(_long_standing(standing, end), key=lambda one: -one.seconds)
     waits = list(_waits(events, start, end))
     return Figures(
         alarms=len(shown),
@@ -113,10 +113,10 @@ def _chattering(alarms: Sequence[Alarm]) -> Iterator[Chatterer]:
             yield Chatterer(sensor, kind, len(some))
 
 
-def _lingering(standing: Iterable[Alarm], end: int) -> Iterator[Lingerer]:
+def _long_standing(standing: Iterable[Alarm], end: int) -> Iterator[LongStanding]:
     for alarm in standing:
         if alarm.state in ("unacknowledged", "acknowledged") and end - alarm.announced > _STANDING_AFTER:
-            yield Lingerer(alarm.sensor, alarm.kind, (end - alarm.announced) / SECOND)
+            yield LongStanding(alarm.sensor, alarm.kind, (end - alarm.announced) / SECOND)
 
 
 def _waits(events: Sequence[AlarmEvent], start: int, end: int) -> Iterator[float]:
