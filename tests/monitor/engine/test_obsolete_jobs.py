@@ -67,3 +67,9 @@ def test_a_policy_for_costs_that_have_changed_is_dropped():
     rig = Rig()
     old, _ = rig.engine.step([lab(500), lab(900)]).jobs
     assert summarise(rig.feed(old.failed(EPOCH, "It hung")).engine, 0).inspection.plan == "solving"
+
+
+def test_a_groups_failure_that_comes_after_its_model_is_dropped():
+    rig = Rig().feed(declare("a", "b", watch=False), group("g", "multivariate", ["a", "b"], baseline=100))
+    [job] = rig.engine.step([table(noise(2, 120))]).jobs
+    assert summarise(rig.feed(job.run(EPOCH), job.failed(EPOCH, "It hung")).engine, 2).group.learned
