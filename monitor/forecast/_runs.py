@@ -1,6 +1,7 @@
 """A file as runs: each part's readings from new, on one clock."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,8 +85,9 @@ def read_runs(path: Path, layout: Layout, options: FileOptions) -> Runs:
         raise table.error("this number is too large to be a reading. Empty its cell.", lines[huge.argmax()])
 
     rows_of: dict[str, list[int]] = {}
+    spelling = _first_spellings(units)
     for row in np.flatnonzero(timed).tolist():
-        rows_of.setdefault(units[row], []).append(row)
+        rows_of.setdefault(spelling[units[row]], []).append(row)
     if "" in rows_of:
         raise table.error("the unit is empty. Name it on every row.", lines[rows_of[""][0]])
     runs = []
@@ -101,6 +103,15 @@ def read_runs(path: Path, layout: Layout, options: FileOptions) -> Runs:
         notes.append("Times repeat, and all rows were taken as one part's. For several parts, give --unit.")
     clock_name = "days" if dated else table.names[times[0]]
     return Runs(runs, [table.names[column] for column in columns], clock_name, dated, notes)
+
+
+def _first_spellings(names: list[str]) -> dict[str, str]:
+    """Names that look the same are one part's: they differ only in spaces, or in how accents are stored."""
+    first: dict[str, str] = {}
+    return {
+        name: first.setdefault(" ".join(unicodedata.normalize("NFC", name).split()), name)
+        for name in dict.fromkeys(names)
+    }
 
 
 def _column(table: Table, name: str, flag: str) -> int:

@@ -156,7 +156,9 @@ def find_separator(lines: list[str], *, decimal_comma: bool) -> str:
         return digits, bool(headers), width in headers or len(rows[-1]) in headers
 
     commas = [] if decimal_comma and '"' not in "".join(lines) else [","]
-    return max(["\t", ";", *commas, "|", *SPACED, _ONE_COLUMN], key=merit)
+    # Where tabs make rows of one width, a space is part of its cell, as in "Pump 1".
+    tabbed = "\t" in lines[-1].strip() and len({line.count("\t") for line in lines} - {0}) == 1
+    return max(["\t", ";", *commas, "|", *(() if tabbed else SPACED), _ONE_COLUMN], key=merit)
 
 
 def _width(row: list[str]) -> int:

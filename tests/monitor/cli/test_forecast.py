@@ -191,3 +191,15 @@ def test_the_surface_over_two_clocks_meets_the_limit_on_the_true_line(write, tmp
     assert len(contour) > 100
     np.testing.assert_allclose(contour @ [1, 0.1], 80, rtol=0.03)
     assert imread(tmp_path / "surface.png").std() > 0.05
+
+
+def test_names_that_look_the_same_are_one_part(write):
+    names = ["Válec 1", "Válec\xa01", "Va\u0301lec  1", "Válec 2"]
+    path = write([(names[t % 4], t, wear) for t, wear in LINE], "part,t,wear")
+    units = as_json(path, "--unit part --threshold 10")["units"]
+    assert {name: one["readings"] for name, one in units.items()} == {"Válec 1": 30, "Válec 2": 10}
+
+
+def test_a_name_with_a_number_is_one_cell_between_tabs(write):
+    path = write([(f"Pump 1\t{t}\t{wear:.2f}",) for t, wear in LINE], "part\tt\twear")
+    assert holds(as_json(path, "--unit part --threshold 10")["units"]["Pump 1"], 61)
