@@ -115,5 +115,6 @@ def test_new_keys_for_a_topic_leave_the_alarms_of_its_dead_sensors(plant, before
     plant.core.submit([Tick(plant.now)])
     dead = {alarm.sensor for alarm in plant.core.engine.book}
     plant.configure("old", stale_after="1s", **after)
-    assert (len(dead), plant.intake.retired) == (2, retired)
+    sensors = plant.core.engine.sensors
+    assert (len(dead), {sensors.names[one] for one in sensors.retired}) == (2, retired)
     assert {alarm.sensor for alarm in plant.core.engine.book if not alarm.cleared} == dead - retired
