@@ -18,3 +18,8 @@ def kernel(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """For a part that only kernels call. It compiles much sooner, since it needs no way in from Python."""
     return register_jitable(**_OPTIONS)(function)
+
+
+def routine(function: _Function) -> _Function:
+    """For a long or rare part of a kernel, which is called and not copied into it."""
+    return register_jitable(**_OPTIONS | {"forceinline": False})(function)

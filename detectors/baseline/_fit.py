@@ -7,13 +7,9 @@ import numpy as np
 
 from detectors._arrays import Floats, Integers
 from detectors.baseline._learn import learn_limits
-from detectors.baseline._plan import Limits, Plan
+from detectors.baseline._plan import LEAST_UNSTATED, UNSTATED, Limits, Plan
 from detectors.fuzzy._profile import LEAST_READINGS, Checks, Profile, fit_to_learn, learn_profile
 
-# Where no budget is stated. A month is only a few readings of a laboratory's, so it has a floor. The
-# odd fraction of a second tells it from a stated "30d", which holds as it was written.
-UNSTATED = 30 * 86_400 + 0.5
-LEAST_UNSTATED = 370.0
 _LONGEST_WAIT = 600.0  # seconds for the next reading to tell a spike from a step; slower ones hold none back
 
 

@@ -13,6 +13,10 @@ from detectors.charts._xbar import Spread
 from detectors.design import Scheme
 
 UNLIMITED = (-math.inf, math.inf)
+# Where no budget is stated. A month is only a few readings of a laboratory's, so it has a floor. The
+# odd fraction of a second tells it from a stated "30d", which holds as it was written.
+UNSTATED = 30 * 86_400 + 0.5
+LEAST_UNSTATED = 370.0
 _TEXTBOOK_BUDGET = 370.0  # points; about what textbook limits aim for
 _HORIZON = 1 / 12  # of the budget: the longest pause within one disturbance
 _LONGEST_HORIZON = 300  # points
