@@ -24,7 +24,8 @@ KNOTS = 29  # of the map from residuals to scores
 CHARTS = ("shewhart", "ewma", "cusum", "level", "spread", "rules")
 _SHEWHART, _EWMA, _CUSUM, _LEVEL, _SPREAD, _RULES = (1 << bit for bit in range(len(CHARTS)))
 _BUDGETED = _SHEWHART | _EWMA | _CUSUM | _LEVEL | _SPREAD
-BEGAN, JOINED, ENDED = 1, 2, 3
+BEGAN, JOINED, ENDED = 1, 2, 3  # a disturbance is also JOINED again when it has grown
+GROWN = 1.2  # times the size that was last told
 
 _PATIENCE = 3  # a disturbance that paused and came back must stay away this many times as long
 _WIND_UP = 1.2  # statistics stop this far out, so a long disturbance ends as quickly as a short one
@@ -44,8 +45,8 @@ TRACK = np.dtype(
         *_fields("f8", "ewma upper lower"),
         *_fields("i8", "known repeats last_time side side_since"),
         *_fields("i8", "seen_by announced first_signal quiet quiet_since direction start"),
-        *_fields("i8", "wary patience level_side"),
-        *_fields("f8", "shift"),
+        *_fields("i8", "wary patience level_side idle"),
+        *_fields("f8", "shift origin present"),  # as told, and now; both from the centre plus the origin
         *_fields("i8", "monitored in_alarm"),
         ("rising", _RUN),
         ("falling", _RUN),
@@ -58,7 +59,9 @@ TRACK = np.dtype(
     ],
     align=True,
 )
-CHANGE = np.dtype([*_fields("i8", "position change seen_by direction start"), ("shift", "f8")], align=True)
+CHANGE = np.dtype(
+    [*_fields("i8", "position change seen_by direction start"), *_fields("f8", "shift origin")], align=True
+)
 TRACE = np.dtype(_fields("f8", "point expected score ewma upper lower"), align=True)
 
 
@@ -80,6 +83,8 @@ def step_bank(
     scratch = np.empty(1, TRACE)
     for i in range(len(tracks)):
         track = bank[tracks[i]]
+        if track["idle"]:
+            continue
         if math.isnan(values[i]):
             change = ENDED if track["announced"] else 0
             restart(track)
@@ -94,6 +99,7 @@ def step_bank(
             out = changes[count]
             out["position"], out["change"], out["seen_by"] = i, change, track["announced"]
             out["direction"], out["start"], out["shift"] = track["direction"], track["start"], track["shift"]
+            out["origin"] = track["origin"]
             count += 1
     return count
 
@@ -156,11 +162,11 @@ def _chart(track: Record, time: int, x: float, signals: int, trace: Record) -> i
     if signals and not track["seen_by"]:
         track["first_signal"] = time
         if jump:
-            _estimate(track, jump, time, x - (track["centre"] if level else expected))
+            _estimate(track, jump, time, x, track["centre"] if level else expected)
         elif level:
-            _estimate(track, level, track["side_since"], x - track["centre"])
+            _estimate(track, level, track["side_since"], x, track["centre"])
         elif signals == _SPREAD:
-            _estimate(track, 0, time, x - track["centre"])
+            _estimate(track, 0, time, x, track["centre"])
         else:
             _estimate_from_run(track, drift or average or pattern or side, time, x)
     return _merge(track, time, x, signals)
@@ -217,20 +223,32 @@ def _follow(run: Record, total_before: float, time: int, x: float, expected: flo
 
 
 @inner
-def _estimate(track: Record, direction: int, start: int, shift: float) -> None:
-    track["direction"], track["start"], track["shift"] = direction, start, shift
+def _estimate(track: Record, direction: int, start: int, level: float, origin: float) -> None:
+    track["direction"], track["start"], track["origin"] = direction, start, origin - track["centre"]
+    track["shift"] = track["present"] = level - origin
 
 
 @inner
 def _estimate_from_run(track: Record, direction: int, time: int, x: float) -> None:
     run = track["rising"] if direction > 0 else track["falling"]
     if run["points"] == 0:
-        _estimate(track, direction, time, x - track["centre"])
+        _estimate(track, direction, time, x, track["centre"])
     elif track["order"] == 0:
-        _estimate(track, direction, run["since"], run["total"] / run["points"] - track["centre"])
+        _estimate(track, direction, run["since"], run["total"] / run["points"], track["centre"])
     else:
         # A correlated signal is seldom at its centre, so measure from where it was when the run began.
-        _estimate(track, direction, run["since"], x - run["origin"])
+        _estimate(track, direction, run["since"], x, run["origin"])
+
+
+@inner
+def _has_grown(track: Record, x: float) -> bool:
+    track["present"] += 0.15 * (x - track["centre"] - track["origin"] - track["present"])
+    noise = track["residuals"][KNOTS // 2 + 2] - track["residuals"][KNOTS // 2]  # about a σ
+    told = abs(track["shift"])
+    grown = track["direction"] * track["present"] > max(GROWN * told, told + noise)
+    if grown:
+        track["shift"] = track["present"]
+    return bool(grown)
 
 
 @inner
@@ -252,7 +270,10 @@ def _merge(track: Record, time: int, x: float, signals: int) -> int:
                 return 0
             _clear(track)
             return ENDED if announced else 0
-    if track["announced"] == track["seen_by"] or time - track["first_signal"] < track["on_delay"]:
+    grown = _has_grown(track, x)
+    if (track["announced"] == track["seen_by"] and not grown) or time - track["first_signal"] < track[
+        "on_delay"
+    ]:
         return 0
     change = JOINED if track["announced"] else BEGAN
     track["announced"] = track["seen_by"]

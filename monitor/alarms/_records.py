@@ -53,6 +53,7 @@ NoticeKind = Literal[
     "maintenance",
     "inspection",
     "in-control",
+    "settled",
 ]
 
 

@@ -156,11 +156,16 @@ def _print_sensors(run: "Replay", sensors: list["SensorSummary"]) -> None:
 
 def _remarks(sensor: "SensorSummary") -> Iterator[str | None]:
     yield sensor.problem
+    yield sensor.learned.words if sensor.learned else None
     if sensor.status == "learning" and not sensor.problem:
         yield "Not charted: too few readings in the baseline."
     if limits := sensor.limits:
         yield from limits.warnings
-        yield None if limits.sigma else "If it is a label or a set point, leave it out with --columns."
+        yield (
+            None
+            if limits.sigma or sensor.learned
+            else "If it is a label or a set point, leave it out with --columns."
+        )
         yield ", ".join(f"{name.capitalize()} {value:.3f}" for name, value in limits.capability.items())
     if sensor.channel_of:
         yield f"Charted as {sensor.channel_of}."

@@ -14,15 +14,20 @@ _CYCLE = 360.0
 _BATH_WEAKENS, _BATH_REPLENISHED = 2.0, 150.0
 _PROBE_DRIFTS, _PROBE_FREEZES, _PROBE_MENDED = 20.0, 70.0, 130.0
 _BEARING_IS_NEW = 0.0
+_DRYER_RUNS, _DRYER_CYCLE = 35.0, 50.0
 
 Message = tuple[str, dict[str, float | str]]
 
 
 class Line:
-    """The bath loses zinc, so the coating thins. A thermometer drifts and freezes. A pump's bearing wears."""
+    """The bath loses zinc, so the coating thins. A thermometer drifts and freezes. A pump's bearing wears.
+
+    The dryer stops and starts, which is no fault.
+    """
 
     def __init__(self) -> None:
         self._noise = np.random.default_rng(20).normal
+        self._dryer = np.random.default_rng(21).normal
         self._current = self._probe = 0.0
         self._lab_due = math.inf
 
@@ -39,6 +44,8 @@ class Line:
         yield "plating/coating", {"value": 20 * strength + noise(0, 0.25)}
         yield "plating/bath", {"zinc": 32 * strength + noise(0, 0.7), "ph": round(noise(5.2, 0.03), 2)}
         yield "plating/rectifier", {"current": 850 + self._current, "voltage": noise(6.0, 0.04)}
+        running = float(seconds % _DRYER_CYCLE < _DRYER_RUNS)
+        yield "plating/dryer", {"running": running, "current": running * self._dryer(42, 0.8)}
         yield self._thermometers(phase)
         yield from self._pump(seconds)
         if phase == _BATH_REPLENISHED:

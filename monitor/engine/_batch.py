@@ -23,6 +23,7 @@ class Signal(NamedTuple):
     time: int
     row: int | None
     finding: Finding | None
+    why: str | None = None  # it ended, if not by a return to normal
 
 
 class Fallback(Signal):

@@ -26,6 +26,7 @@ _REASONS = {  # for the end of an alarm, by the input or the action that ended i
     "DeclareGroup": "The group's settings changed.",
     "GroupLearned": "The group learned its baseline.",
     "Mode": "The mode changed.",
+    "NewLimits": "New limits are in force.",
     "Note": "The part was renewed.",
     "Recheck": "Its condition no longer holds.",
     "maintenance": "The part was renewed.",
@@ -94,7 +95,8 @@ class Engine:
 
     def trace(self) -> None:
         """From now on, put the charts' statistics at each point in the output."""
-        self.charts.tracing = True
+        for stage in self.stages:
+            stage.tracing = True
 
     def due(self, now: int) -> bool:
         """Whether a tick would do anything. One that would not need not be journalled."""
@@ -165,8 +167,11 @@ class Engine:
         for sensor in drain(out.moved):
             self._configure(sensor, now, out)
         for sensor, baseline in drain(out.baselines):
-            with self.quarantine.guard(self.charts, [sensor]):
-                self.charts.start_from(sensor, baseline, out)
+            for stage in self.stages:
+                with self.quarantine.guard(stage, [sensor]):
+                    stage.start_from(sensor, baseline, out)
+            if baseline is None:
+                self._configure(sensor, now, out)
         for signal in self._pipeline.signals(out, blame=True):
             self._signal(signal, now)
         why = _REASONS.get(getattr(happening, "action", type(happening).__name__))
@@ -286,6 +291,8 @@ class Engine:
         for stage in self._all:
             with self.quarantine.guard(stage, [sensor]):
                 stage.configure(sensor, situation, out)
+            if stage is self.charts:
+                situation = self.charts.completed(sensor, situation)
 
     def _reconcile(self, sensor: int, now: int, why: str | None) -> None:
         """Make a sensor's alarms agree with its conditions. One that ends is not shown again first."""
@@ -306,11 +313,11 @@ class Engine:
                 self._signal(Signal(0, sensor, kind, now, None, finding), now)
 
     def _signal(self, signal: Signal, now: int) -> None:
-        _, sensor, kind, time, row, finding = signal
+        _, sensor, kind, time, row, finding, why = signal
         name = self.sensors.names[sensor]
         fault = self.book.active(name, "sensor-fault") if kind == "stale" else None
         if not finding:
-            self.book.clear(name, kind, time, row)
+            self.book.clear(name, kind, time, row, why)
         elif not (fault and fault.finding.charts in (("quality",), ("missing",))):  # which says the same
             self.book.report(name, kind, self.sensors.settings(sensor).priority, finding, time, now, row)
 

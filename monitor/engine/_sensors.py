@@ -20,7 +20,8 @@ def settings_text(settings: SensorSettings) -> str:
 
 @lru_cache(maxsize=4096)
 def _text(settings: SensorSettings, stated: frozenset[str]) -> str:
-    values = settings.model_dump(mode="json")
+    # Text of format 1 has no `learning`, which leaves it None: fixed limits, as they were then.
+    values = settings.model_dump(mode="json") | {"learning": settings.learning_meant}
     defaults = {key: values.pop(key) for key in list(values) if key not in stated}
     return msgspec.json.encode(values | {"defaults": defaults}).decode()
 

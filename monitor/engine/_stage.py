@@ -6,8 +6,9 @@ from typing import Any
 import msgspec
 
 from detectors._arrays import Floats, Integers
+from detectors.baseline._plan import Limits
 from monitor.alarms import Finding, Kind
-from monitor.engine._batch import Screened
+from monitor.engine._batch import Batch, Screened
 from monitor.engine._sensors import Sensors
 from monitor.engine.inputs import Input
 from monitor.engine.outputs import Job, Output
@@ -27,6 +28,9 @@ class Situation(msgspec.Struct, frozen=True):
     restarted: bool  # it was stopped or settling until now
     off: bool  # out of service, or retired
     charted: bool  # it is to be watched, and no stage has taken the charts' place
+    # What the charts add, for the stages after them.
+    learns: bool = False  # it goes on learning, and its fixed limits rest
+    limits: Limits | None = None  # its fixed limits in that mode
 
 
 class Renewed(msgspec.Struct, frozen=True):
@@ -60,6 +64,7 @@ class Stage(msgspec.Struct, dict=True):
     def attach(self, sensors: Sensors) -> None:
         """Called once, on a new or a restored stage. Rebuild here what is not stored."""
         self._sensors = sensors
+        self.tracing = False  # whether to put each point that it charts in `out.traces`
 
     def configure(self, sensor: int, situation: Situation, out: Output) -> None:
         """A sensor is new, or its situation may have changed."""
@@ -69,6 +74,9 @@ class Stage(msgspec.Struct, dict=True):
 
     def take(self, happening: Happening, out: Output) -> None:
         """Every input but readings. List in `out.changed` the sensors whose conditions it may change."""
+
+    def start_from(self, sensor: int, baseline: Batch | None, out: Output) -> None:
+        """A stage that puts this sensor out gives readings to learn it from or, with None, starts anew."""
 
     def due(self, now: int) -> Iterable[int]:
         """The sensors for which the passing of time changes something. Each is then given as a `Due`."""

@@ -4,16 +4,21 @@ import numpy as np
 
 from detectors.fuzzy._group import GROUP, GROUP_CHANGE, VALUE, step_groups
 from detectors.inspection import Belief, Process, update
+from detectors.learning._state import BASELINE
 from detectors.multivariate._chart import CHART, SCORE, step_charts
+from monitor.durations import SECOND
 from monitor.engine._engine import Engine
 from monitor.engine.inputs import Declare, Readings
+from monitor.engine.summary import states
 from monitor.settings import Settings
 
 
 def optional_kernels(settings: Settings) -> list[str]:
     """What `warm_up` should be given, besides "charts"."""
     inspected = any(table.inspection for table in (settings.defaults, *settings.sensors))
-    return sorted({group.kind for group in settings.groups}) + ["inspection"] * inspected
+    learns = any(settings.merged(table).learning_meant for table in settings.sensors)
+    kinds = sorted({group.kind for group in settings.groups})
+    return ["learning"] * learns + kinds + ["inspection"] * inspected
 
 
 def warm_up(kind: str) -> None:
@@ -26,5 +31,8 @@ def warm_up(kind: str) -> None:
     elif kind == "redundant":
         step_groups(np.zeros(1, GROUP), *nothing, np.zeros(0, VALUE), np.zeros(0, GROUP_CHANGE))
     else:
-        reading = Readings(np.zeros(1, np.int32), zero, np.zeros(1), np.zeros(1, np.uint8), zero)
-        Engine().step([Declare(0, ["any"], ["any"], "{}"), reading])
+        times, sensors, engine = np.arange(BASELINE) * SECOND, np.zeros(BASELINE, np.int32), Engine()
+        readings = Readings(sensors, times, np.sin(times), sensors.astype(np.uint8), times)
+        settings = '{"learning": true}' if kind == "learning" else "{}"
+        engine.step([Declare(0, ["any"], ["any"], settings), readings])
+        states(engine, zero)

@@ -8,25 +8,29 @@ from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from msgspec.structs import replace
 
 from detectors._arrays import Integers, Records
 from detectors.baseline._plan import Limits
 from detectors.fuzzy._profile import Profile
-from monitor.alarms import Notice
+from monitor.alarms import AlarmEvent, Event, Notice
 from monitor.durations import SECOND
 from monitor.engine._engine import Engine, mode_key
 from monitor.engine._sensors import settings_text
-from monitor.engine.inputs import Action, Declare, NewLimits, Readings, Sample
+from monitor.engine.inputs import Action, Declare, Input, NewLimits, Readings, Sample
 from monitor.engine.outputs import LimitVersion, Output
 from monitor.engine.stages.charts import TRACED, TrackSummary
+from monitor.engine.stages.learning import Expectation, Learning
 from monitor.engine.summary import SensorSummary, summarise
 from monitor.settings import LONGEST_BASELINE, SensorSettings
 
 __all__ = [
     "TRACED",
+    "Expectation",
     "LimitPeriod",
     "Stretch",
     "as_of",
+    "expectation",
     "limit_periods",
     "mode_periods",
     "retrace",
@@ -137,19 +141,17 @@ def stretches(
 def retrace(
     settings: SensorSettings, sample: Sample, parts: Iterable[Stretch], *, derived: bool
 ) -> tuple[Records, SensorSummary]:
-    """Each reading's trace, and the sensor's counts at the end. It is `derived` if a group puts it out."""
-    engine, trace, last = Engine(), as_of(np.empty(0, TRACED), sample.time), None
+    """Each reading's trace, and the sensor's counts at the end, with the alarms of its validation among them.
+
+    It is `derived` if a group puts it out. If the stretches have no limits, it learns as it goes.
+    """
+    engine, trace, last, alarms = Engine(), as_of(np.empty(0, TRACED), sample.time), None, 0
     engine.trace()
-    engine.step(
-        [
-            Declare(
-                0,
-                ["past"],
-                ["" if derived else "past"],
-                settings_text(settings.model_copy(update=_CHARTS_ALONE)),
-            )
-        ]
+    parts = list(parts)
+    alone = settings.model_copy(
+        update=_CHARTS_ALONE | {"learning": not any(one.period.limits for one in parts)}
     )
+    engine.step([Declare(0, ["past"], ["" if derived else "past"], settings_text(alone))])
     for part in parts:
         time, (_, limits, profile, learning) = sample.time[part.places], part.period
         zeros = np.zeros(len(time), np.int32)
@@ -162,12 +164,25 @@ def retrace(
             engine.charts.start_from(0, None, Output())
             engine.step([readings])
             engine.charts.tracks[0].baseline_end = engine.charts.tracks[0].held_count
-        assert limits
-        new = NewLimits(0, "past", "", engine.charts.tracks[0].epoch, limits, "", "", profile=profile)
-        unchanged = last and last.period is part.period
-        out = engine.step([new] if learning else [readings] if unchanged else [new, readings])
+        happenings: list[Input] = [] if learning else [readings]
+        if limits and not (last and last.period is part.period and not learning):
+            epoch = engine.charts.tracks[0].epoch
+            happenings.insert(0, NewLimits(0, "past", "", epoch, limits, "", "", profile=profile))
+        out = engine.step(happenings)
+        alarms += sum(map(_is_statistical_alarm, out.events))
         trace[part.places], last = as_of(np.concatenate(out.traces), time), part
-    return trace, summarise(engine, 0)
+    return trace, replace(summarise(engine, 0), alarms=alarms)
+
+
+def expectation(engine: Engine, sensor: int) -> Expectation | None:
+    """What a sensor that goes on learning now expects in its present mode, to be asked without the engine."""
+    mode = engine.mode_of(sensor).mode
+    return engine.stage(Learning).expectation(sensor, mode) if engine.charts.gives_way(sensor, mode) else None
+
+
+def _is_statistical_alarm(event: Event) -> bool:
+    raised = isinstance(event, AlarmEvent) and event.event == "raised"
+    return raised and event.kind in ("out-of-control", "sensor-fault")
 
 
 def as_of(traces: Records, times: Integers) -> Records:

@@ -77,4 +77,4 @@ class Output:
     derived: list[Batch] = field(default_factory=list)  # readings of the sensors that they put out
     released: list[Batch] = field(default_factory=list)  # readings that waited, and have now been validated
     moved: list[int] = field(default_factory=list)  # sensors whose situation they changed
-    baselines: list[tuple[int, Batch | None]] = field(default_factory=list)  # as `Charts.start_from` takes
+    baselines: list[tuple[int, Batch | None]] = field(default_factory=list)  # as `Stage.start_from` takes

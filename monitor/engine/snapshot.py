@@ -1,13 +1,15 @@
 """The engine's state as records to store, with the tracks apart since they are most of it."""
 
+from collections.abc import Callable, Iterable
 from typing import Any, TypedDict
 
 from msgspec.structs import replace
 
 from monitor.engine._engine import Engine
+from monitor.engine.outputs import LimitVersion
 from monitor.engine.stages.charts import Track
 
-__all__ = ["Track", "put_together", "state_type", "taken_apart"]
+__all__ = ["Track", "put_together", "recall_approvals", "state_type", "taken_apart"]
 
 
 def taken_apart(engine: Engine) -> tuple[dict[str, Any], list[Track]]:
@@ -21,3 +23,8 @@ def state_type() -> Any:
 def put_together(state: dict[str, Any], tracks: list[Track]) -> Engine:
     state["charts"].tracks = tracks
     return Engine(state)
+
+
+def recall_approvals(engine: Engine, versions: Callable[[str], Iterable[LimitVersion]]) -> None:
+    """A snapshot of format 1 does not say which limits were approved. The stored versions do."""
+    engine.charts.recall_approvals(versions)

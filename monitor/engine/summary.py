@@ -26,6 +26,7 @@ from monitor.engine.stages.charts import (
 )
 from monitor.engine.stages.groups import Groups, GroupSummary
 from monitor.engine.stages.inspection import Inspections, InspectionSummary
+from monitor.engine.stages.learning import LearnedSummary
 from monitor.engine.stages.wear import Wear, WearPath, WearSummary, path_of
 
 __all__ = ["InspectionSummary", "LimitsSummary", "TrackSummary", "VersionSummary", "WearPath", "WearSummary"]
@@ -39,8 +40,10 @@ __all__ += [
     "tracks",
 ]
 __all__ += [
+    "LearnedSummary",
     "activity",
     "declared_groups",
+    "goes_on_learning",
     "groups_holding",
     "held_baseline",
     "latest",
@@ -73,6 +76,7 @@ class SensorSummary(msgspec.Struct, frozen=True):
     group: GroupSummary | None = None
     wear: WearSummary | None = None
     inspection: InspectionSummary | None = None
+    learned: LearnedSummary | None = None  # with this, `limits` are as of its last reading
 
 
 def summarise(engine: Engine, sensor: int) -> SensorSummary:
@@ -85,6 +89,8 @@ def summarise(engine: Engine, sensor: int) -> SensorSummary:
                 found = stage.describe(sensor)
         if found and fields["status"] == "unwatched":
             fields["status"] = "paused" if name in engine.book.suppressed else "watching"
+        if found.get("learned") and fields.get("limits"):  # capability is the baseline's
+            found["limits"] = msgspec.structs.replace(found["limits"], capability=fields["limits"].capability)
         fields |= found
     if problem := engine.quarantine.problem(sensor):
         fields |= {"status": "quarantined", "problem": problem}
@@ -161,6 +167,10 @@ def tracks(engine: Engine, sensor: int) -> dict[str, TrackSummary]:
         mode: summarise_track(charts.tracks[index], index == charts.current(sensor))
         for mode, index in charts.modes[sensor].items()
     }
+
+
+def goes_on_learning(engine: Engine, sensor: int, mode: str) -> bool:
+    return engine.charts.gives_way(sensor, mode)
 
 
 def held_baseline(engine: Engine, name: str, mode: str) -> Sample | None:

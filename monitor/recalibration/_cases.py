@@ -10,7 +10,7 @@ from detectors.baseline._plan import Limits
 from monitor.durations import SECOND
 from monitor.engine import Engine
 from monitor.engine.history import mode_periods
-from monitor.engine.summary import TrackSummary, latest, tracks
+from monitor.engine.summary import TrackSummary, goes_on_learning, latest, tracks
 from monitor.settings import SensorSettings
 from monitor.storage import EARLIEST, LATEST, DataFolder
 
@@ -27,6 +27,7 @@ class Case:
     reference: Limits | None
     off: list[Period]  # out of service, in another mode, settling, or before the last relearn
     alarmed: list[Period]
+    learns: bool = False  # it goes on learning, so its limits are not in force
 
     @property
     def current(self) -> Limits | None:
@@ -50,6 +51,7 @@ def cases(
             latest(engine, sensor),
             not engine.sensors.topics[sensor],
         )
+        learning = {mode for mode in known if goes_on_learning(engine, sensor, mode)}
     start = min(last[0], time.time_ns()) - int(window * SECOND) if last and window else EARLIEST
     records, found = folder.records, []
     alarmed = [
@@ -67,5 +69,7 @@ def cases(
         references = [one.limits for one in versions if one.reference and one.mode == mode]
         reference = references[-1] if references and track.limits else None
         off = [(since, until) for (since, other), (until, _) in pairwise(modes) if other != mode]
-        found.append(Case(name, settings, derived, track, reference, unknown + off, alarmed))
+        found.append(
+            Case(name, settings, derived, track, reference, unknown + off, alarmed, mode in learning)
+        )
     return found

@@ -23,6 +23,7 @@ _LEAST_READINGS = 100
 _CENTRE = 0.25  # σ that the centre may always move; more only as far as the reference was unsure of it
 _FURTHEST_CENTRE = 0.75
 _SPREAD = 1.5
+_LONGER = 0.005  # of the history, which new limits may spend in alarm beyond the old ones
 _KEPT = 5000  # readings kept with a proposal, to design from should the settings change
 
 
@@ -71,6 +72,10 @@ class Skipped(msgspec.Struct, frozen=True):
 
 
 def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
+    if case.settings.learning is True:
+        return Skipped(
+            case.sensor, case.track.mode, "It goes on learning, since its settings say learning = true."
+        )
     running = ~_within(history, case.off)
     sound = running & ~_within(history, case.alarmed)
     readings, left_out = int(sound.sum()), int((~sound).sum())
@@ -86,7 +91,11 @@ def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
         )
     except (ValueError, ArithmeticError) as error:
         return Skipped(case.sensor, case.track.mode, str(error))
+    in_force = LimitPeriod(0, None if case.learns else case.current, case.track.profile)
+    old = _score(case, in_force, history, running) if case.current else None
+    new = _score(case, LimitPeriod(0, limits, profile), history, running)
     objections = tuple(_objections(limits, case.reference, readings)) if case.reference else ()
+    objections += tuple(_worse(new, old, "learning" if case.learns else "the limits in force")) if old else ()
     kept = Sample(sample.time[-_KEPT:], sample.value[-_KEPT:])
     return Proposal(
         sensor=case.sensor,
@@ -100,10 +109,8 @@ def propose(case: Case, history: Sample, now: int) -> Proposal | Skipped:
         left_out=left_out,
         limits=limits,
         current=case.current,
-        old=_score(case, LimitPeriod(0, case.current, case.track.profile), history, running)
-        if case.current
-        else None,
-        new=_score(case, LimitPeriod(0, limits, profile), history, running),
+        old=old,
+        new=new,
         objections=objections,
         sample=kept,
         profile=profile,
@@ -128,6 +135,14 @@ def _objections(limits: Limits, reference: Limits, readings: int) -> Iterator[st
         yield "The level wanders or trends, which it did not in the reference."
     if 2 * new.size < old.size:
         yield f"It rests on {readings:,} readings, fewer than half as many as the reference."
+
+
+def _worse(new: Score, old: Score, rival: str) -> Iterator[str]:
+    shares = [score.in_alarm / max(1, score.monitored) for score in (new, old)]
+    if new.alarms > old.alarms:
+        yield f"The backtest raises more alarms: {new.alarms:,}, against {old.alarms:,} with {rival}."
+    elif shares[0] > shares[1] + _LONGER:
+        yield f"The backtest is in alarm {shares[0]:.1%} of the time, against {shares[1]:.1%} with {rival}."
 
 
 def _score(case: Case, period: LimitPeriod, history: Sample, running: NDArray[np.bool_]) -> Score:

@@ -170,7 +170,8 @@ class Service:
 
     def _recalibrate_all(self) -> None:
         settings = self.settings.recalibration
-        charted = (case for case in cases_of(self.core, lambda _: True, settings.window) if case.current)
+        every = cases_of(self.core, lambda _: True, settings.window)
+        charted = (case for case in every if case.current and not case.learns)
         by, why = "linewatch" if settings.apply else None, "Recalibrated on schedule."
         results = settle(self.core, self._propose(charted, settings.window), by, why)
         made = [applied for one, applied in results if isinstance(one, Proposal)]

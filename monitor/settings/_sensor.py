@@ -96,8 +96,11 @@ class SensorSettings(Table):
     """For all charts together: a duration, or readings. Unset, 30 days but at least 370 readings."""
     drift: Annotated[float | str, PlainValidator(_drift)] | None = None
     """The drift to see soonest: in the sensor's unit per time, as `"0.5/h"`, or in σ per reading."""
+    learning: bool | Literal["auto"] | None = None
+    """True goes on learning, and false keeps a baseline's limits. `"auto"` learns until a recalibration is
+    applied. Unset, it is false with a key that needs fixed limits, such as `baseline`, or else `"auto"`."""
     baseline: Annotated[float | str, PlainValidator(_baseline)] = 500.0
-    """How much to learn from: readings, or a duration. It should span the normal cycles of the process."""
+    """Fix the limits from so many readings, or so long. It should span the normal cycles of the process."""
     centre: float | None = None
     """Given with `sigma`, nothing is learned, and readings are taken to be independent and normal."""
     sigma: _Positive | None = None
@@ -173,6 +176,22 @@ class SensorSettings(Table):
     settle: Duration = 0.0
     """The same pause for so long after each change of mode."""
 
+    @property
+    def learning_meant(self) -> bool | Literal["auto"]:
+        if self.learning is not None:
+            return self.learning
+        return False if "baseline" in self.model_fields_set or self._needing_fixed_limits() else "auto"
+
+    @property
+    def learns_faults(self) -> bool:
+        """Whether learning finds its faults too. A stated rate, and wear, need the baseline's validation."""
+        return self.validation and not (self.max_rate or self.wear)
+
+    def _needing_fixed_limits(self) -> str | None:
+        keys: tuple[str, ...] = ("centre", "limits", "subgroup", "counts", "rules", "detectors")
+        keys += ("validation_rules", "default_rules")
+        return next((key for key in keys if getattr(self, key) != type(self).model_fields[key].default), None)
+
     def checks(self) -> "Checks":
         from detectors.fuzzy._profile import Checks  # slow, and most settings never need it
 
@@ -187,10 +206,11 @@ class WholeSensorSettings(SensorSettings):
     @model_validator(mode="after")
     def _agree(self) -> Self:
         least = self.subgroup * (2 if self.limits == "textbook" else 20)
-        stated = self.model_fields_set
+        stated, fixing = self.model_fields_set, self._needing_fixed_limits()
         problems = {
             "centre and sigma go together. Give both, or neither.": (self.centre is None)
             != (self.sigma is None),
+            f"{fixing} needs fixed limits. Remove it, or set learning = false.": self.learning and fixing,
             "low must be below high.": _crossed(self.low, self.high),
             "spec_low must be below spec_high.": _crossed(self.spec_low, self.spec_high),
             "counts cannot be charted in subgroups, or with centre and sigma. Remove one.": self.counts

@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import groupby, islice
 
 import msgspec
@@ -11,10 +12,11 @@ import numpy as np
 from monitor.engine import Engine
 from monitor.engine.inputs import Input, Readings
 from monitor.engine.outputs import Output
+from monitor.engine.snapshot import recall_approvals
 from monitor.errors import InputError
 from monitor.storage._database import Database
 from monitor.storage._outbox import Outbox
-from monitor.storage._records import RecordStore, standing_alarms
+from monitor.storage._records import RecordStore, standing_alarms, versions_of
 from monitor.storage._snapshot import pieces, restore
 from monitor.storage.codec import decode, encode
 
@@ -101,6 +103,7 @@ class Journal:
     def _replay(self, sql: sqlite3.Connection, faulty: set[int]) -> Engine | None:
         """None if a batch broke the engine. Its place is then in `faulty`, to be stepped singly next time."""
         engine = self._load_snapshot(sql)
+        recall_approvals(engine, partial(versions_of, sql))
         engine.isolate_faults(lambda error: _log.error("A stage of the engine failed.", exc_info=error))
         for place, happening in enumerate(_joined(self._tail(sql))):
             try:

@@ -128,7 +128,8 @@ class RecordStore:
         return self._all(Event, f"events WHERE {where} ORDER BY position", sensor, *kinds)
 
     def versions(self, sensor: str) -> list[LimitVersion]:
-        return self._all(LimitVersion, "versions WHERE sensor = ? ORDER BY mode, version", sensor)
+        with self._database.view() as sql:
+            return versions_of(sql, sensor)
 
     def baseline(self, sensor: str, mode: str, version: int = LATEST) -> Sample | None:
         """The readings that a version was made from or, if those are gone, the last kept before them."""
@@ -167,6 +168,11 @@ class RecordStore:
 
 def standing_alarms(sql: sqlite3.Connection) -> list[Alarm]:
     return [decode(raw, Alarm) for (raw,) in sql.execute("SELECT record FROM alarms WHERE state != 'normal'")]
+
+
+def versions_of(sql: sqlite3.Connection, sensor: str) -> list[LimitVersion]:
+    rows = sql.execute("SELECT record FROM versions WHERE sensor = ? ORDER BY mode, version", (sensor,))
+    return [decode(raw, LimitVersion) for (raw,) in rows]
 
 
 def _holding(words: Sequence[str]) -> str:

@@ -54,9 +54,12 @@ def uncharted(time: Integers, value: Floats) -> Records:
     return points
 
 
-def charted(time: Integers, value: Floats, trace: Records, subgroup: int) -> Records:
-    """`trace` has a row for each reading. The limits of subgroups are for means, so those are drawn."""
-    points = uncharted(time, np.where((subgroup == 1) | np.isnan(trace["point"]), value, trace["point"]))
+def charted(
+    time: Integers, value: Floats, trace: Records, subgroup: int, *, counter: bool = False
+) -> Records:
+    """`trace` has a row for each reading. Of subgroups it draws the means, and of a counter the steps."""
+    drawn = np.where((subgroup == 1) | np.isnan(trace["point"]), value, trace["point"])
+    points = uncharted(time, trace["point"] if counter else drawn)
     for name in {*_LEAST, *_MOST} - {"min", "max"}:
         points[name] = trace[name.removesuffix("_min").removesuffix("_max")]
     return points

@@ -23,7 +23,7 @@ def test_the_demos_drift_appears_and_is_acknowledged_and_shelved(tmp_path):
             expect(first).to_contain_text(re.compile("plating/coating.*High"), timeout=240_000)
             first.get_by_role("link").click()
             expect(page.locator("canvas")).to_have_count(3)
-            expect(page.get_by_text(re.compile(r"It normally reads (19\.9|20\.0)"))).to_be_visible()
+            expect(page.get_by_text(re.compile(r"It reads a steady (19\.9|20\.0)"))).to_be_visible()
 
             drift = page.get_by_role("row").filter(has_text="Out of control").filter(has_text="Down by")
             drift.get_by_role("button", name="Acknowledge").click()

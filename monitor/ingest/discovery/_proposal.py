@@ -30,7 +30,7 @@ listen = "127.0.0.1:8080"
 # These hold for every sensor, unless its table says otherwise.
 [defaults]
 false_alarm_every = "30d"  # how often one sensor may raise a false alarm
-# baseline = "1d"  # what to learn from; it should span the normal cycles of the process"""
+# baseline = "1d"  # fixes the limits from so long; without it, sensors go on learning"""
 
 
 def propose(

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Annotated
 
 import msgspec
@@ -10,10 +11,12 @@ from fastapi import Depends, HTTPException, Query, Response
 from pydantic import AwareDatetime
 
 from detectors._arrays import Records
+from detectors.learning._readings import GAP
 from monitor.durations import SECOND, format_time, parse_duration
 from monitor.engine import history
 from monitor.engine.inputs import Sample
-from monitor.engine.summary import tracks
+from monitor.engine.summary import goes_on_learning, tracks
+from monitor.settings import SensorSettings
 from monitor.storage import EARLIEST, LATEST
 from monitor.web._traces import Traces, as_traces, charted, thin
 from monitor.web.api._alarms import AlarmRecord, record
@@ -89,13 +92,36 @@ def _retrace(plant: Plant, name: str, sample: Sample) -> tuple[Records, float]:
     with plant.engine() as engine:
         settings = engine.sensors.settings(sensor := engine.sensors.find(name))
         known, derived = tracks(engine, sensor), not engine.sensors.topics[sensor]
+        expectation, mode = history.expectation(engine, sensor), engine.mode_of(sensor).mode
+        learns = goes_on_learning(engine, sensor, mode)
+    if expectation and len(sample.time):
+        return _expected(plant, expectation, sample, settings, mode), GAP * expectation.interval
     parts = []
-    if len(sample.time) and settings.watch:
+    if len(sample.time) and settings.watch and not learns:
         modes = history.mode_periods(plant.records, name, settings, *sample.time[[0, -1]].tolist())
         parts = [*history.stretches(sample.time, [*modes], history.limit_periods(plant.records, name, known))]
     trace, _ = history.retrace(settings, sample, parts, derived=derived)
     limits = parts[-1].period.limits if parts else None
     return charted(sample.time, sample.value, trace, settings.subgroup), limits.gap if limits else math.inf
+
+
+def _expected(
+    plant: Plant, expectation: history.Expectation, sample: Sample, settings: SensorSettings, mode: str
+) -> Records:
+    """Only the present model is kept, so earlier readings are held against that, where they had its mode."""
+    (name, *others), (first, last) = expectation.names, sample.time[[0, -1]].tolist()
+    starts, modes = zip(*history.mode_periods(plant.records, name, settings, first, last), strict=True)
+    same = np.array([one == mode for one in modes])[np.searchsorted(starts, sample.time, "right") - 1]
+    samples = [Sample(sample.time[same], sample.value[same])]
+    for other in others:  # with the last reading before, since a switch may report only when it changes
+        read = partial(plant.service.history.read, other)
+        parts = read(EARLIEST, first - 1, 1), read(first, last, _MOST_READINGS)
+        samples.append(
+            Sample(*map(np.concatenate, zip(*((one.time, one.value) for one in parts), strict=True)))
+        )
+    trace = history.as_of(expectation.trace(samples), sample.time)
+    trace[~same] = history.as_of(trace[:0], sample.time[~same])
+    return charted(sample.time, sample.value, trace, 1, counter=expectation.counter)
 
 
 def _instant(time: datetime | None, otherwise: int) -> int:

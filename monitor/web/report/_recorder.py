@@ -39,12 +39,17 @@ class Recorder:
         traced = dict(grouped(traces["sensor"]))
         self._traces = [traces[[places[-1] for places in traced.values()]]]  # for readings that make no point
         for sensor, places in grouped(stored.sensor):
-            if not final and (held := summarise(self._engine, sensor).held):
+            summary = summarise(self._engine, sensor)
+            if not final and (held := summary.held):
                 # The engine will chart these once their limits are made.
                 places, later = places[:-held], places[-held:]
                 self._waiting.append(Stored(stored.sensor[later], stored.time[later], stored.value[later]))
             time, subgroup = stored.time[places], self._engine.sensors.settings(sensor).subgroup
-            points = charted(
-                time, stored.value[places], as_of(traces[traced.get(sensor, [])], time), subgroup
-            )
+            trace = as_of(traces[traced.get(sensor, [])], time)
+            if summary.learned:  # which expected nothing of the readings that it first learned from
+                early = ~(trace["time"] <= time)
+                trace[early] = as_of(trace[:0], time[early])
+                trace["baseline"][early] = 1.0
+            counter = bool(summary.learned and summary.learned.counter)
+            points = charted(time, stored.value[places], trace, subgroup, counter=counter)
             self.points[sensor] = thin(np.concatenate([self.points.get(sensor, points[:0]), points]), most)

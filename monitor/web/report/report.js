@@ -48,6 +48,7 @@ function charts() {
     alarms: chart.alarms.map(({ from, to }) => ({ from: onAxis(from), to: onAxis(to) })),
     clock: report.timed ? "utc" : "rows",
     sigma: limits?.sigma,
+    counter: sensor.learned?.counter,
     score: group?.kind === "multivariate",
     zoom: (at) => look(chosen, at),
     unit,
@@ -69,7 +70,7 @@ function charts() {
       range && h("button", { onclick: () => look(chosen, null) }, "Show all"),
     ),
     data && h("lw-charts", { role: "img", "aria-label": `Control charts of ${name}`, ".data": data }),
-    limits && h("p", { class: "prose" }, baselineInWords(limits, unit, report.timed).join(" ")),
+    limits && h("p", { class: "prose" }, baselineInWords(sensor, report.timed).join(" ")),
     remarks.map((text) => h("p", { class: "prose" }, "⚠\ufe0e ", text)),
   );
 }

@@ -10,8 +10,8 @@ function colour(name) {
   return () => getComputedStyle(document.querySelector(`#palette .${name}`)).color;
 }
 
-/** Each line is [label, column, colour, dash]. The first two of a `filled` chart are a least and a most. */
-function controlCharts({ traces, unit, sigma, low, high, subgroup, score }) {
+/** Each line is [label, column, colour, dash]. The first two of a `filled` chart are a least and a most. A `band` fills between two more. */
+function controlCharts({ traces, unit, sigma, low, high, subgroup, counter, score }) {
   const level = (value) => traces.time.map(() => value);
   const bounds = (above, below = negated(above)) => {
     const look = new Set(above).size > 20 ? ["faint"] : ["limit", [5, 4]]; // dashes would smudge a moving limit
@@ -20,17 +20,19 @@ function controlCharts({ traces, unit, sigma, low, high, subgroup, score }) {
       [null, below, ...look],
     ];
   };
+  const what = counter ? "Added by each reading" : subgroup > 1 ? `Mean of ${subgroup} readings` : "Reading";
   return [
     {
       title: score
         ? "Score (1 is the limit)"
-        : `${subgroup > 1 ? `Mean of ${subgroup} readings` : "Reading"}${unit ? ` (${unit})` : ""}`,
+        : `${what}${unit ? ` (${unit})` : ""}`,
       height: 250,
       filled: true,
+      band: !score && [3, 4],
       lines: [
         [null, traces.min, "ink"],
         [null, traces.max, "ink"],
-        ["centre", traces.centre, "faint"],
+        [new Set(traces.centre).size > 20 ? "expected" : "centre", traces.centre, "faint"],
         ...bounds(score ? level(1) : traces.high, traces.low),
         ...[low, high]
           .filter((value) => value != null)
@@ -117,7 +119,7 @@ function timeLabels(ticks, step, utc) {
 }
 
 /**
- * Set `data` to {traces, alarms: [{from, to}], unit, sigma, low, high, subgroup, clock, range, zoom}.
+ * Set `data` to {traces, alarms: [{from, to}], unit, sigma, low, high, subgroup, counter, clock, range, zoom}.
  * `clock` is "local", "utc" or "rows". Dragging calls `zoom([from, to])`, and a double click `zoom(null)`.
  * With `score`, the readings are a multivariate group's. With `layouts`, those are drawn instead, over
  * `traces.time`, and `clock` may be the name of any unit.
@@ -136,7 +138,7 @@ class Charts extends HTMLElement {
 
   connectedCallback() {
     if (!document.getElementById("palette")) {
-      const names = ["ink", "faint", "grid", "limit", "fixed", "alarm", "quiet", "fan"];
+      const names = ["ink", "faint", "grid", "limit", "fixed", "alarm", "quiet", "fan", "band"];
       document.body.append(
         h(
           "div",
@@ -178,7 +180,7 @@ class Charts extends HTMLElement {
   }
 
   #plot(place) {
-    const { title, height, lines, filled, fill = "limit" } = this.#layouts[place];
+    const { title, height, lines, filled, band, fill = "limit" } = this.#layouts[place];
     const { clock, zoom, layouts } = this.#data;
     const dated = clock === "local" || clock === "utc";
     const last = place === this.#layouts.length - 1;
@@ -239,7 +241,10 @@ class Charts extends HTMLElement {
           time: dated,
           range: ({ data: [time] }) => this.#data.range ?? timeRange(time, dated),
         },
-        y: { range: (_, least, most) => (least == null ? [-1, 1] : valueRange(least, most)) },
+        y: {
+          range: ({ series }, least, most) =>
+            least == null ? [-1, 1] : valueRange(...(layouts ? [least, most] : near(series, least, most))),
+        },
       },
       axes: [
         { ...axis, size: last ? 40 : 0, space: 90, values: labels },
@@ -251,7 +256,10 @@ class Charts extends HTMLElement {
         },
       ],
       series: [{}, ...series],
-      bands: filled ? [{ series: [2, 1], fill: colour(fill) }] : [],
+      bands: [
+        band && { series: band.map((line) => line + 1), fill: colour("band") },
+        filled && { series: [2, 1], fill: colour(fill) },
+      ].filter(Boolean),
       cursor: {
         y: false,
         points: { show: false },
@@ -289,6 +297,13 @@ class Charts extends HTMLElement {
 function timeRange(time, dated) {
   const [from = 0, to = 0] = [time[0], time.at(-1)];
   return from < to ? [from, to] : dated ? [from - 60_000, to + 60_000] : [from, to + 1];
+}
+
+/** The axis fits the first two lines. Limits widen it by no more than their span, on each side. */
+function near([, ...series], least, most) {
+  const known = series.slice(0, 2).flatMap(({ min, max }) => [min, max].filter(Number.isFinite));
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  return low < high ? [Math.max(least, 2 * low - high), Math.min(most, 2 * high - low)] : [least, most];
 }
 
 function valueRange(least, most) {

@@ -40,13 +40,20 @@ export function moment(time, always = false) {
 }
 
 /** What was learned, as sentences. Without `timed`, the readings have no clock. */
-export function baselineInWords(limits, unit, timed = true) {
+export function baselineInWords({ limits, learned, unit }, timed = true) {
   const { centre, sigma, low, high, autoregression, false_alarm_every: budget } = limits;
   const level = (value) => amount(value, sigma, unit);
   const every = budget && `${count(Math.round(budget.toPrecision(3)))} readings`;
   const capability = Object.entries(limits.capability).map(
     ([name, value]) => `${words(name)} ${value.toFixed(2)}`,
   );
+  const promises = [
+    budget
+      ? `The limits allow one false alarm in about ${timed ? `${duration(budget * limits.interval)} (${every})` : every}.`
+      : "These limits have no false-alarm budget.",
+    capability.length > 0 && `Against its specification: ${capability.join(", ")}.`,
+  ];
+  if (learned) return [learned.words, ...promises].filter(Boolean);
   return [
     sigma > 0
       ? `It normally reads ${level(centre)}, give or take ${level(sigma)} (one σ).`
@@ -61,9 +68,6 @@ export function baselineInWords(limits, unit, timed = true) {
         low != null &&
         high != null &&
         `A single point below ${level(low)} or above ${level(high)} raises an alarm.`,
-    budget
-      ? `The limits allow one false alarm in about ${timed ? `${duration(budget * limits.interval)} (${every})` : every}.`
-      : "These limits have no false-alarm budget.",
-    capability.length > 0 && `Against its specification: ${capability.join(", ")}.`,
+    ...promises,
   ].filter(Boolean);
 }

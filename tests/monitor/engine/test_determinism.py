@@ -9,15 +9,16 @@ from hypothesis import strategies as st
 from monitor.alarms import Kind
 from monitor.engine.inputs import Readings
 from monitor.engine.outputs import Stored
+from monitor.engine.summary import summarise
 from monitor.storage._snapshot import pieces, restore
 from monitor.storage.codec import encode
 from tests.rig import EPOCH, Rig
-from tests.streams import SIZE, stream
+from tests.streams import SIZE, shop, stream
 
 
-def run(seed, cuts=(), restores=()):
+def run(seed, cuts=(), restores=(), plant=stream):
     """Jobs come back at fixed places, as they do in a journal."""
-    (columns, others), rig, jobs = stream(seed), Rig(), []
+    (columns, others), rig, jobs = plant(seed), Rig(), []
     returns = range(0, SIZE, 250)
     places = sorted({*others, *returns, *cuts, *restores, SIZE})
     for start, end in itertools.pairwise(places):
@@ -53,6 +54,28 @@ places = st.sets(st.integers(1, SIZE - 1), max_size=60)
 @given(seed=st.integers(0, 1), cuts=places, restores=places)
 def test_output_does_not_depend_on_batches_or_snapshots(seed, cuts, restores):
     assert run(seed, cuts, restores)[1:] == uncut(seed)[1:]
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 1), cuts=places, restores=places)
+def test_learning_does_not_depend_on_batches_or_snapshots(seed, cuts, restores):
+    (cut, *output), (whole, *expected) = run(seed, cuts, restores, shop), uncut(seed, plant=shop)
+    assert output == expected
+    assert [summarise(cut.engine, one) for one in range(5)] == [
+        summarise(whole.engine, one) for one in range(5)
+    ]
+
+
+def test_learning_one_reading_at_a_time_gives_the_same():
+    rig, *expected = uncut(0, plant=shop)
+    assert list(run(0, range(SIZE), plant=shop)[1:]) == expected
+    assert {alarm.sensor for alarm in rig.alarms("out-of-control")} >= {"current", "inlet", "total"}
+    assert {alarm.finding.charts[0] for alarm in rig.alarms("sensor-fault")} >= {
+        "frozen",
+        "quality",
+        "lone-spike",
+    }
+    assert summarise(rig.engine, 0).learned.follows == ("running",)
 
 
 def test_one_reading_at_a_time_gives_the_same():

@@ -19,7 +19,9 @@ def noise(size, seed=0):
 def test_one_step_is_one_alarm_with_its_charts_direction_size_and_start():
     values = 20 + 0.5 * noise(1500)
     values[1000:1200] -= 1.5
-    rig = Rig().feed(declare("coating", unit="µm", false_alarm_every=100_000), readings(values, 0))
+    rig = Rig().feed(
+        declare("coating", unit="µm", false_alarm_every=100_000, baseline=500), readings(values, 0)
+    )
     [alarm] = rig.alarms()
     assert (alarm.kind, alarm.finding.direction, alarm.state) == ("out-of-control", "down", "returned")
     assert set(alarm.finding.charts) == {"shewhart", "ewma", "cusum"}

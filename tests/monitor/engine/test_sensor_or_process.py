@@ -38,7 +38,7 @@ def test_a_lone_spike_is_a_passing_sensor_fault_and_still_meets_the_fixed_limits
     values[700] = 40
     rig = watch(values, high=30)
     assert raised(rig) == [("a", "limit"), ("a", "sensor-fault")]
-    assert (rig.alarms()[1].raised, rig.alarms()[1].cleared) == (at(700), at(701))
+    assert at(700) == rig.alarms()[1].raised < rig.alarms()[1].cleared <= at(705)
     assert summarise(rig.engine, 0).monitored == 400
     assert raised(watch(values, validation=False)) == [("a", "out-of-control")]
 
@@ -51,7 +51,7 @@ def test_the_devices_own_flag_is_one_fault_however_long():
 def test_a_frozen_stretch_does_not_spoil_the_baseline():
     values = 20 + noise(500)
     values[100:250] = 21.5
-    limits = summarise(watch(values).engine, 0).limits
+    limits = summarise(watch(values, baseline=500).engine, 0).limits
     assert (limits.centre, limits.sigma, limits.autoregression) == pytest.approx((20, 1, 0), abs=0.15)
 
 

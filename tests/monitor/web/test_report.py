@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from monitor.engine.summary import states
 from monitor.errors import InputError
 from monitor.ingest.tables import FileOptions
 from monitor.replay import Replay
@@ -47,7 +48,7 @@ def test_a_long_file_keeps_its_extremes_and_ends_where_the_engine_did(tmp_path, 
     assert (max(chart["traces"]["max"]), min(chart["traces"]["min"])) == (99, values.round(4).min())
     assert any(chart["traces"]["baseline"]) == (baseline is None)
     assert START + 41_234 * 60_000 in [mark["from"] for mark in chart["alarms"]]
-    final = run.engine.charts.figures(np.array([0]))["ewma"][0]
+    final = states(run.engine, np.array([0])).fields["ewma"][0]
     assert chart["traces"]["ewma_min"][-1] - 1e-3 <= final <= chart["traces"]["ewma_max"][-1] + 1e-3
 
 

@@ -10,10 +10,12 @@ from monitor.engine.stages.charts._description import (
     summarise_version,
 )
 from monitor.engine.stages.charts._jobs import FitLimits, checks_for, plan_for
-from monitor.engine.stages.charts._stage import Charts
+from monitor.engine.stages.charts._stage import MOST_MODES, Charts
 from monitor.engine.stages.charts._track import Track
+from monitor.engine.stages.charts._wording import chart_finding
 
 __all__ = [
+    "MOST_MODES",
     "TRACED",
     "Charts",
     "FitLimits",
@@ -21,6 +23,7 @@ __all__ = [
     "Track",
     "TrackSummary",
     "VersionSummary",
+    "chart_finding",
     "checks_for",
     "plan_for",
     "summarise_limits",

@@ -4,13 +4,22 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from detectors.baseline._fit import UNSTATED, fit
-from detectors.baseline._plan import Plan
+from detectors.baseline._fit import fit
+from detectors.baseline._plan import UNSTATED, Plan
 from detectors.design import Scheme
 from detectors.fuzzy._profile import Checks
 from monitor.durations import parse_duration
 from monitor.engine.inputs import FitFailed, NewLimits, Sample
 from monitor.settings import SensorSettings, units_per_hour
+
+# The reasons for which the engine makes limits by itself. Any other is that of a recalibration.
+LEARNED = "Learned from the baseline."
+GIVEN = "Made from the given centre and sigma."
+REDESIGNED = "The settings changed."
+
+
+def is_approval(why: str) -> bool:
+    return why not in (LEARNED, GIVEN, REDESIGNED)
 
 
 @lru_cache(maxsize=4096)

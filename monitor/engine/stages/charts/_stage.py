@@ -1,7 +1,7 @@
 """The control charts of all sensors: learning their limits, and then stepping them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors._arrays import Floats, Integers, Records
+from detectors._arrays import Floats, Integers, Record, Records
 from detectors._compiled import kernel
 from detectors._rows import by_name, stable_order, with_room
 from detectors.charts._bank import BEGAN, CHANGE, ENDED, TRACE, TRACK, restart, step_bank
@@ -25,9 +25,17 @@ from monitor.engine.gate import Validation
 from monitor.engine.inputs import Action, FinishBaselines, FitFailed, NewLimits, NewRecording
 from monitor.engine.outputs import LimitVersion, Output
 from monitor.engine.stages.charts._description import present_figures, summarise_limits, traced
-from monitor.engine.stages.charts._jobs import FitLimits, checks_for, plan_for
+from monitor.engine.stages.charts._jobs import (
+    GIVEN,
+    LEARNED,
+    REDESIGNED,
+    FitLimits,
+    checks_for,
+    is_approval,
+    plan_for,
+)
 from monitor.engine.stages.charts._track import HELD, Track, as_held, held_batch, readings_needed
-from monitor.engine.stages.charts._wording import chart_finding
+from monitor.engine.stages.charts._wording import bank_finding
 
 MOST_MODES = 200
 PAUSED = -1
@@ -45,7 +53,6 @@ class Charts(Stage):
 
     def attach(self, sensors: Sensors) -> None:
         super().attach(sensors)
-        self.tracing = False  # whether to put each point in `out.traces`
         self.bank, self.placements = by_name(self.bank, TRACK), by_name(self.placements, _PLACEMENT)
         self._with_river = {index for index, track in enumerate(self.tracks) if track.detectors}
         self.modes: dict[int, dict[str, int]] = {sensor: {} for sensor in range(len(sensors.names))}
@@ -54,6 +61,24 @@ class Charts(Stage):
 
     def current(self, sensor: int) -> int:
         return int(self.placements["track"][sensor])
+
+    def completed(self, sensor: int, situation: Situation) -> Situation:
+        index, learns = self.modes.get(sensor, {}).get(situation.mode), self.gives_way(sensor, situation.mode)
+        limits = self.tracks[index].limits if learns and index is not None else None
+        return msgspec.structs.replace(situation, learns=learns, limits=limits)
+
+    def gives_way(self, sensor: int, mode: str) -> bool:
+        """Whether the sensor goes on learning. Its baseline is fitted all the same, as the reference."""
+        index, learning = self.modes.get(sensor, {}).get(mode), self._sensors.settings(sensor).learning
+        return learning is True or (learning == "auto" and (index is None or not self.tracks[index].approved))
+
+    def recall_approvals(self, versions: Callable[[str], Iterable[LimitVersion]]) -> None:
+        """For tracks from a data folder that does not say so itself."""
+        for track in (track for track in self.tracks if track.approved is None):
+            stored = versions(self._sensors.names[track.sensor]) if track.learned else ()
+            own = [one for one in stored if (one.mode, one.epoch) == (track.mode, track.epoch)]
+            track.approved = any(is_approval(one.why) for one in own)
+            track.recalibrated = any(not one.reference for one in own if one.version == track.version)
 
     def configure(self, sensor: int, situation: Situation, out: Output) -> None:
         if situation.declared and sensor not in self._sensors.retired:
@@ -117,8 +142,7 @@ class Charts(Stage):
             return {}
         row, found = self.bank[index], dict[Kind, Finding]()
         if row["announced"]:
-            seen: list[Any] = [*row[["announced", "direction", "shift", "start"]].tolist(), None]
-            found["out-of-control"] = chart_finding(self._sensors.settings(sensor).unit, *seen)
+            found["out-of-control"] = self._finding(index, row, None)
         if fault := self.validation.fault(index):
             found["sensor-fault"] = fault
         return found
@@ -152,9 +176,9 @@ class Charts(Stage):
         placements = self.placements[sensors]
         charted = (placements["track"] != PAUSED) & (placements["stage"] != _LEARNING)
         tracks = placements["track"][charted]
-        found = present_figures(self.bank[tracks]) | {
-            "confidence": self.validation.last["confidence"][tracks]
-        }
+        rows, confidence = self.bank[tracks], self.validation.last["confidence"][tracks]
+        found = {name: np.where(rows["idle"], math.nan, one) for name, one in present_figures(rows).items()}
+        found["confidence"] = confidence
         columns = np.full((len(found), len(sensors)), math.nan)
         columns[:, charted] = list(found.values())
         return dict(zip(found, columns, strict=True))
@@ -171,7 +195,7 @@ class Charts(Stage):
             out.events.append(Notice(situation.now, "relearn", self._sensors.names[sensor], why, "linewatch"))
             self._forget(sensor, every_mode=True)
         for index in self.modes[sensor].values():
-            if before.validation != settings.validation:
+            if (before.validation, before.learns_faults) != (settings.validation, settings.learns_faults):
                 self.validation.reset(index)
             self.tracks[index].problem = ""
             self.tracks[index].close_baseline(settings)
@@ -195,7 +219,7 @@ class Charts(Stage):
 
     def _add_track(self, sensor: int, mode: str, now: int, out: Output) -> None:
         """Past `MOST_MODES`, it takes the place of the mode that has been unused for longest."""
-        modes, track, index = self.modes[sensor], Track(sensor, mode), len(self.tracks)
+        modes, track, index = self.modes[sensor], Track(sensor, mode, approved=False), len(self.tracks)
         if len(modes) >= MOST_MODES:
             others = sorted(set(modes.values()) - {self.current(sensor)})
             unlearned = [one for one in others if not self.tracks[one].learned]
@@ -234,6 +258,9 @@ class Charts(Stage):
         held, baseline_end = track.readings(), track.baseline_end
         track.learn(new.limits, new.profile)
         track.recalibrated = not new.reference
+        if is_approval(new.why) and not track.approved:
+            track.approved = True
+            out.moved.append(sensor)
         track.version, track.held, track.baseline_end, track.problem = track.version + 1, bytearray(), 0, ""
         made = new.now, new.by, new.why, new.reference, new.limits, track.profile
         version = LimitVersion(new.sensor, new.mode, track.version, new.epoch, *made)
@@ -268,7 +295,7 @@ class Charts(Stage):
         modes = self.modes[sensor].values()
         for index in modes if every_mode or self.current(sensor) == PAUSED else [self.current(sensor)]:
             old = self.tracks[index]
-            self.tracks[index] = Track(sensor, old.mode, old.epoch + 1, old.version)
+            self.tracks[index] = Track(sensor, old.mode, old.epoch + 1, old.version, approved=False)
             self.bank[index] = np.zeros((), TRACK)
             self.validation.reset(index)
             self._install(index)
@@ -278,15 +305,12 @@ class Charts(Stage):
         name, settings = self._sensors.names[track.sensor], self._sensors.settings(track.sensor)
         plan, checks = plan_for(settings), checks_for(settings)
         if track.baseline_end:
-            why = (
-                "Learned from the baseline."
-                if plan.centre is None
-                else "Made from the given centre and sigma."
-            )
+            why = LEARNED if plan.centre is None else GIVEN
             yield FitLimits(name, track.mode, track.epoch, plan, checks, track.sample(), why)
         elif track.limits and track.limits.plan != plan and not track.problem:
-            why = "The settings changed."
-            yield FitLimits(name, track.mode, track.epoch, plan, checks, None, why, not track.recalibrated)
+            yield FitLimits(
+                name, track.mode, track.epoch, plan, checks, None, REDESIGNED, not track.recalibrated
+            )
 
     def _install(self, index: int) -> None:
         track, row = self.tracks[index], self.bank[index]
@@ -294,7 +318,13 @@ class Charts(Stage):
         if track.limits:
             track.limits.install(row)
             derived = not self._sensors.topics[track.sensor]
-            self.validation.install(index, track.profile, checks_for(settings), derived=derived)
+            idle = self.gives_way(track.sensor, track.mode)
+            if idle != row["idle"]:
+                restart(row)
+                self.validation.reset(index)
+                row["idle"], row["known"] = idle, 0
+            checks = None if idle and settings.learns_faults and not derived else checks_for(settings)
+            self.validation.install(index, track.profile, checks, derived=derived)
             row["rule_set"] = RULE_SETS[settings.rules]
             row["on_delay"], row["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
             if tuple(detector.name for detector in track.detectors) != settings.detectors:
@@ -318,7 +348,8 @@ class Charts(Stage):
         self.validation.last[["withheld", "in_fault"]][index] = counts
         self._install(index)
         self._chart(gap, np.full(1, index), out)
-        out.signals.append(gap.signal(0, "sensor-fault", None))
+        if self.validation.last["on"][index]:
+            out.signals.append(gap.signal(0, "sensor-fault", None))
 
     def _hold(self, batch: Batch, tracks: Integers, out: Output) -> NDArray[np.bool_]:
         """Says which readings are beyond their baseline, and wait for its limits."""
@@ -371,13 +402,19 @@ class Charts(Stage):
         count = step_bank(self.bank, tracks, batch.time, batch.value, outside, changes, trace)
         if self.tracing:
             out.traces.append(traced(batch, self.bank, tracks, trace))
-        for place, change, seen_by, direction, start, shift in changes[:count].tolist():
-            track, finding = self.tracks[tracks[place]], None
-            track.alarms += change == BEGAN
-            if change != ENDED:
-                unit = self._sensors.settings(track.sensor).unit
-                finding = chart_finding(unit, seen_by, direction, shift, start, float(batch.value[place]))
+        for seen in changes[:count]:
+            place, change = seen[["position", "change"]].tolist()
+            self.tracks[tracks[place]].alarms += change == BEGAN
+            finding = (
+                None if change == ENDED else self._finding(tracks[place], seen, float(batch.value[place]))
+            )
             out.signals.append(batch.signal(place, "out-of-control", finding))
+
+    def _finding(self, index: int, seen: Record, value: float | None) -> Finding:
+        track = self.tracks[index]
+        assert track.limits
+        normal = track.limits.baseline.centre + seen["origin"], track.limits.baseline.sigma
+        return bank_finding(self._sensors.settings(track.sensor).unit, seen, value, normal)
 
     def _ask_river(self, batch: Batch, tracks: Integers, answers: Integers) -> None:
         for place in np.flatnonzero(

@@ -32,6 +32,7 @@ class Track(msgspec.Struct):
     alarms: int = 0
     entered: int = 0  # when its mode last began
     recalibrated: bool = False  # its limits are not the reference
+    approved: bool | None = None  # a recalibration since it began to learn; None if only its versions tell
     detectors: list[RiverDetector] = msgspec.field(default_factory=list, name="witnesses")
 
     @property

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from detectors.baseline._fit import LEAST_UNSTATED, UNSTATED
+from detectors.baseline._plan import LEAST_UNSTATED, UNSTATED
 from detectors.fuzzy._agreement import learn_agreement
 from detectors.multivariate._learn import learn_relations
 from monitor.engine.inputs import GroupLearned

@@ -93,6 +93,7 @@ function charts(
     low,
     high,
     subgroup,
+    counter: summary.learned?.counter,
     score: summary.group?.kind === "multivariate",
     clock: "local",
     range,
@@ -116,6 +117,7 @@ function charts(
     readings
       ? h("lw-charts", { role: "img", "aria-label": `Control charts of ${name}`, ".data": data })
       : h("p", { class: "empty" }, "No readings are stored for this time."),
+    readings > 0 && summary.learned && h("p", null, quiet("The band is drawn from what it has learned by now.")),
   );
 }
 
@@ -132,7 +134,7 @@ function baseline({ summary, latest, baseline, low, high, out_of_service: off })
     status === "learning" &&
       !summary.channel_of &&
       `It is learning what is normal from a baseline of ${target}, and has ${plural(held, "reading")} so far.`,
-    ...(limits ? baselineInWords(limits, unit) : []),
+    ...(limits ? baselineInWords(summary) : []),
     latest.budgeted != null &&
       `Its charts raised ${plural(latest.alarms, "alarm")} in ${plural(latest.monitored, "reading")}, where the budget allows ${rough(latest.budgeted)} by chance.`,
     fixed.length > 0 && `A fixed limit raises an alarm ${fixed.join(" or ")}.`,
@@ -140,7 +142,7 @@ function baseline({ summary, latest, baseline, low, high, out_of_service: off })
   const warnings = [problem, ...(limits?.warnings ?? [])].filter(Boolean);
   if (!sentences.some(Boolean) && !warnings.length) return null;
   return panel(
-    "Baseline",
+    summary.learned ? "What it has learned" : "Baseline",
     h("p", { class: "prose" }, sentences.filter(Boolean).join(" ")),
     warnings.map((text) => h("p", { class: "prose" }, "⚠\ufe0e ", text)),
   );
@@ -158,10 +160,10 @@ function earlier(_, { alarms = [] }) {
 function versions({ summary, versions }) {
   const restore = ({ sensor, mode, version }) =>
     mode === summary.mode && version === summary.version && summary.limits
-      ? quiet("In force")
+      ? quiet(summary.learned ? "At rest while it learns" : "In force")
       : asking("Restore", {
           about: `version ${version}`,
-          explanation: "Puts these limits in force again, as a new version.",
+          explanation: "Puts these limits in force again, as a new version. They stay fixed until a relearn.",
           work: (form) => post("sensor/rollback", { sensor, mode, version, ...form }),
         });
   const columns = [
