@@ -74,7 +74,8 @@ def set_limits(row: Record) -> None:
     young = restless * max(0.0, 1.0 - grown)
     for view in range(VIEWS):
         count = _sort(row["record"][view], row["blocks"], ordered)
-        limit = 0.0 if steady and EWMA <= view < RANGE else math.inf
+        # Without a record, the design alone will do for the averages, and for limits that were taken over.
+        limit = 0.0 if steady and view < RANGE and (view >= EWMA or not row["watch_from"]) else math.inf
         if count >= _LEAST_BLOCKS:
             limit = _extrapolate(row, view, ordered, count, restless, young)
         if CUSUM <= view < RANGE and not steady:

@@ -10,7 +10,7 @@ from typing import Any
 
 from monitor.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Database:

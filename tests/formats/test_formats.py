@@ -41,4 +41,5 @@ def test_a_data_folder_of_each_format_opens_whole_and_goes_on(version, tmp_path)
             readings([9, 9.5], 400, sensor=1),
         )
         assert [notice.sensor for notice in rig.notices("limits")] == ["learning"]
+        assert bool(summarise(rig.engine, 4).learned) == (version > 1)
         assert "b" in {alarm.sensor for alarm in rig.alarms("out-of-control")}

@@ -90,6 +90,8 @@ def goes_on(service, client, line, answers):
         send(name, random.normal(29, 1, 10))
         assert [one["kind"] for one in sensor(name)["alarms"]] == ["out-of-control"]
     assert sensor("approved")["summary"]["version"] == 2
+    assert not sensor("approved")["summary"]["learned"], "limits that a person approved stay in force"
+    assert sensor("steady")["summary"]["learned"]["behaviour"] == "steady"
 
     (standing,) = sensor("stepped")["alarms"]
     send("stepped", random.normal(28, 1, 10))

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from monitor.alarms import AlarmEvent
 from monitor.durations import SECOND
 from monitor.engine import history
-from monitor.engine.inputs import Action, Mode, Sample
+from monitor.engine.inputs import Action, Mode, Sample, Tick
 from monitor.engine.summary import states, summarise
 from monitor.settings import WholeSensorSettings
 from monitor.storage._snapshot import pieces
@@ -126,10 +126,12 @@ def test_a_stop_is_no_alarm_and_a_drift_while_running_is(noise):
     current = running * (42 + noise(24, 0.8) + np.clip(day - 15, 0, 4))
     rig = watch({"tag1": current, "tag2": running, "tag3": running * (1450 + noise(24, 4))}, unit="A")
     assert len(spans(rig)) - len(spans(rig, "tag1", after=15)) <= 1
-    assert (last := spans(rig, "tag1")[-1])[1] is None and last[0] < 17.5, "it stands through a weekend"
+    assert (last := spans(rig, "tag1")[-1])[1] is None
+    assert last[0] < 17.5, "it stands through a weekend"
     words = learned(rig, "tag1").words
-    assert words.startswith("Stops with tag2. While running it reads 4")
-    assert words.endswith("A. Seen for 24 d.")
+    assert re.fullmatch(
+        r"Stops with tag2\. While running it reads 4[12]\.\d+ ± 0\.[78]\d A\. Seen for 24 d\.", words
+    )
 
 
 def test_sensors_that_stop_together_need_no_switch(noise):
@@ -309,10 +311,14 @@ def test_learning_with_a_key_that_needs_fixed_limits_is_refused():
         WholeSensorSettings(learning=True, subgroup=5)
 
 
-def test_taking_over_from_fixed_limits_does_not_learn_a_standing_fault(noise):
+def test_learning_takes_over_from_fixed_limits_once_their_alarm_is_over_and_with_no_blind_spell(noise):
     rig = watch({"a": 20 + noise(2) + 5 * (days(2) > 1.5)}, baseline=500)
-    feed(rig.feed(declare("a")), [25 + noise(20)], 2 * DAY)
-    assert spans(rig)[-1] == (pytest.approx(2, abs=0.01), None)
+    feed(
+        rig.feed(declare("a"), Tick(int(at(2 * 86_400)))), [20 + noise(1.25) + 5 * (days(1.25) < 1)], 2 * DAY
+    )
+    assert not learned(rig, "a")
+    feed(rig.feed(Tick(int(at(3.25 * 86_400)))), [23 + noise(20)], 3.25 * DAY)
+    assert spans(rig) == [pytest.approx((1.5, 3), abs=0.02), (pytest.approx(3.25, abs=0.01), None)]
     assert learned(rig, "a").behaviour == "steady"
 
 

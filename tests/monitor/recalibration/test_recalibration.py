@@ -174,3 +174,38 @@ def test_only_the_windows_changes_of_mode_are_read_and_not_under_the_lock(folder
     monkeypatch.setattr(folder.records, "notices", watched)
     [case] = cases(line.engine, 0, folder, 86_400, lock)
     assert (case.track.mode, len(read)) == ("x", 25)
+
+
+def test_limits_that_do_worse_in_the_backtest_are_held_back(folder):
+    """The reference is a little wide, so limits refitted to the history raise more alarms in it."""
+    line = Line(folder, false_alarm_every=200)
+    line.run(DAY, sigma=1.3)
+    line.run(3 * DAY)
+    [proposal] = line.recalibrate(days=3)
+    assert proposal.new.alarms > proposal.old.alarms
+    assert proposal.objections == (
+        f"The backtest raises more alarms: {proposal.new.alarms}, against {proposal.old.alarms}"
+        " with the limits in force.",
+    )
+
+
+def test_approved_limits_take_the_place_of_learning_until_a_relearn(folder):
+    line = Line(folder, learning="auto")
+    line.run(3 * DAY)
+    [proposal] = line.recalibrate()
+    assert proposal.old.monitored == 3 * DAY - 500, "the rival in the backtest is a sensor that learns"
+    line.approve(proposal)
+    line.run(100, mean=5)
+    assert not summarise(line.engine, 0).learned
+    assert line.limits.centre == proposal.limits.baseline.centre
+    assert [alarm.cleared for alarm in line.alarms()] == [None]
+    line.feed(Action(line.now, "relearn", "a", "ann"))
+    line.run(600, mean=5)
+    assert summarise(line.engine, 0).learned
+    assert line.limits.centre == pytest.approx(5, abs=0.2)
+
+
+def test_a_sensor_that_must_learn_is_skipped(folder):
+    line = Line(folder, learning=True)
+    line.run(2 * DAY)
+    assert "learning = true" in line.recalibrate()[0].problem

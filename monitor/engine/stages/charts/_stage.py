@@ -20,7 +20,7 @@ from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine._batch import NO_READINGS, Batch, Screened
 from monitor.engine._sensors import Sensors
-from monitor.engine._stage import Happening, Situation, Stage
+from monitor.engine._stage import Due, Happening, Situation, Stage
 from monitor.engine.gate import Validation
 from monitor.engine.inputs import Action, FinishBaselines, FitFailed, NewLimits, NewRecording
 from monitor.engine.outputs import LimitVersion, Output
@@ -55,6 +55,7 @@ class Charts(Stage):
         super().attach(sensors)
         self.bank, self.placements = by_name(self.bank, TRACK), by_name(self.placements, _PLACEMENT)
         self._with_river = {index for index, track in enumerate(self.tracks) if track.detectors}
+        self._handing_over = {index for index, track in enumerate(self.tracks) if track.handing_over}
         self.modes: dict[int, dict[str, int]] = {sensor: {} for sensor in range(len(sensors.names))}
         for index, track in enumerate(self.tracks):
             self.modes[track.sensor][track.mode] = index
@@ -68,9 +69,9 @@ class Charts(Stage):
         return msgspec.structs.replace(situation, learns=learns, limits=limits)
 
     def gives_way(self, sensor: int, mode: str) -> bool:
-        """Whether the sensor goes on learning. Its baseline is fitted all the same, as the reference."""
-        index, learning = self.modes.get(sensor, {}).get(mode), self._sensors.settings(sensor).learning
-        return learning is True or (learning == "auto" and (index is None or not self.tracks[index].approved))
+        index = self.modes.get(sensor, {}).get(mode)
+        track = Track(sensor, mode) if index is None else self.tracks[index]
+        return track.gives_way(self._sensors.settings(sensor))
 
     def recall_approvals(self, versions: Callable[[str], Iterable[LimitVersion]]) -> None:
         """For tracks from a data folder that does not say so itself."""
@@ -114,6 +115,10 @@ class Charts(Stage):
             case Action(action="relearn"):
                 if self._sensors.topics[sensor := self._sensors.find(happening.target)]:
                     self._forget(sensor, every_mode=False)
+            case Due(sensor):
+                self.tracks[index := self.current(sensor)].handing_over = False
+                self._install(index)
+                out.moved.append(sensor)
             case FinishBaselines():
                 for index, track in enumerate(self.tracks):
                     if not track.limits:
@@ -133,6 +138,14 @@ class Charts(Stage):
         elif index != PAUSED and not (track := self.tracks[index]).limits and settings.centre is None:
             track.held, track.baseline_end = bytearray(as_held(baseline).tobytes()), 0
             self._close(index, out, early=True)
+
+    def due(self, now: int) -> list[int]:
+        self._handing_over = {index for index in self._handing_over if self.tracks[index].handing_over}
+        sensors = sorted(
+            self.tracks[index].sensor for index in self._handing_over if self.tracks[index].learned
+        )
+        ready = (one for one in dict.fromkeys(sensors) if self.current(one) in self._handing_over)
+        return [one for one in ready if self.tracks[self.current(one)].learned and not self.conditions(one)]
 
     def jobs(self) -> Iterator[FitLimits]:
         return (job for index in range(len(self.tracks)) for job in self._jobs(index))
@@ -197,8 +210,12 @@ class Charts(Stage):
         for index in self.modes[sensor].values():
             if (before.validation, before.learns_faults) != (settings.validation, settings.learns_faults):
                 self.validation.reset(index)
-            self.tracks[index].problem = ""
-            self.tracks[index].close_baseline(settings)
+            track = self.tracks[index]
+            if settings.learning and not before.learning:
+                track.handing_over = bool(track.learned or track.held)
+                self._handing_over.add(index)
+            track.problem = ""
+            track.close_baseline(settings)
             self._install(index)
             out.jobs += self._jobs(index)
 
@@ -318,7 +335,7 @@ class Charts(Stage):
         if track.limits:
             track.limits.install(row)
             derived = not self._sensors.topics[track.sensor]
-            idle = self.gives_way(track.sensor, track.mode)
+            idle = track.gives_way(settings)
             if idle != row["idle"]:
                 restart(row)
                 self.validation.reset(index)

@@ -33,6 +33,7 @@ class Track(msgspec.Struct):
     entered: int = 0  # when its mode last began
     recalibrated: bool = False  # its limits are not the reference
     approved: bool | None = None  # a recalibration since it began to learn; None if only its versions tell
+    handing_over: bool = False  # to learning, once it has limits and no alarm stands
     detectors: list[RiverDetector] = msgspec.field(default_factory=list, name="witnesses")
 
     @property
@@ -42,6 +43,11 @@ class Track(msgspec.Struct):
     @property
     def profile(self) -> Profile:
         return _unpack(self.learned)[1] if self.learned else Profile()
+
+    def gives_way(self, settings: SensorSettings) -> bool:
+        """Whether learning takes its place. Its baseline is fitted all the same, as the reference."""
+        learns = settings.learning is True or (settings.learning == "auto" and not self.approved)
+        return learns and not self.handing_over
 
     def learn(self, limits: Limits, profile: Profile | None) -> None:
         self.learned = msgspec.msgpack.encode(

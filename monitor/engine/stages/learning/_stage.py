@@ -126,6 +126,8 @@ class Learning(Stage):
     def describe(self, sensor: int) -> dict[str, Any]:
         if (learner := self._current(sensor)) == _NONE or not (row := self.bank[learner])["asked"]["watched"]:
             return {}
+        if not row["readings"] and not row["watch_from"]:
+            return {}  # it has only just taken over, with the limits that the charts describe
         found: dict[str, Any] = {name: int(row[name]) for name in ("monitored", "in_alarm", "alarms")}
         if row["asked"]["validated"]:
             doubt = (fault(row) or [None])[0]
