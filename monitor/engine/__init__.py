@@ -6,6 +6,7 @@ stream was cut into batches. So the live service, replay and recovery from a cra
 
 from monitor.engine._batch import FAR_AHEAD
 from monitor.engine._engine import Engine, mode_key
+from monitor.engine._fault_search import FaultSearch
 from monitor.engine._sensors import settings_text
 from monitor.engine._warm_up import optional_kernels, warm_up
 from monitor.engine.stages.charts import FitLimits, checks_for, plan_for
@@ -14,6 +15,7 @@ from monitor.engine.stages.groups import FitGroup
 __all__ = [
     "FAR_AHEAD",
     "Engine",
+    "FaultSearch",
     "FitGroup",
     "FitLimits",
     "checks_for",

@@ -74,21 +74,20 @@ class Engine:
         """From now on, a stage's exception puts its sensor in quarantine and goes to `report`."""
         self.quarantine.report = report
 
-    def step(self, happenings: Iterable[inputs.Input], *, singly: bool = False) -> Output:
+    def step(self, happenings: Iterable[inputs.Input]) -> Output:
         """An action that cannot be taken raises InputError before it changes anything.
 
         A fault in a batch of readings is raised too, and leaves the engine broken, since other sensors may
-        be half stepped. Recover it, and step again `singly`: that is slow, but finds the sensor to blame.
+        be half stepped. A `FaultSearch` then finds the sensor to blame.
         """
         out = Output()
         self.book.events = out.events
         try:
             for happening in happenings:
-                if not isinstance(happening, inputs.Readings):
-                    self._take(happening, out)
+                if isinstance(happening, inputs.Readings):
+                    self._read(happening, out)
                 else:
-                    for readings in happening.singly() if singly else [happening]:
-                        self._read(readings, out)
+                    self._take(happening, out)
         finally:
             self.book.events = []
         return out

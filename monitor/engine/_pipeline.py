@@ -1,10 +1,10 @@
 """Readings through the gate and then the stages, each of which is spared the sensors that it failed on."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.engine._batch import NO_READINGS, Batch, Fallback, Screened, Signal
 from monitor.engine._quarantine import Quarantine
@@ -13,8 +13,6 @@ from monitor.engine._stage import Stage
 from monitor.engine.gate import Gate
 from monitor.engine.outputs import Output
 from monitor.engine.stages.charts import Charts
-
-_Suspects = NDArray[np.int32] | None
 
 
 @dataclass(frozen=True)
@@ -27,11 +25,11 @@ class Pipeline:
 
     def run(self, batch: Batch, flags: np.ndarray | None, out: Output, *, blame: bool) -> None:
         """With `blame`, the readings are of one sensor, and no other batching could have cut them."""
-        suspects, charts, told = batch.sensor if blame else None, self.charts, len(out.signals)
-        admitted = self._admit(batch, flags, out, suspects)
+        charts, told = self.charts, len(out.signals)
+        admitted = self._admit(batch, flags, out, blame)
         # The charts come first, since they hold the validation, and say which readings wait for it.
         barred, readings = self.quarantine.barred(charts), None
-        with self.quarantine.guard(charts, suspects):
+        with self._guard(charts, batch, blame):
             screened = charts.screen(admitted[~admitted.among(barred)] if barred else admitted, out)
             charts.step(screened, out)
             readings = screened.with_unjudged(admitted[admitted.among(barred)]) if barred else screened
@@ -44,33 +42,39 @@ class Pipeline:
                 for signal in out.signals[told:]
                 if not (isinstance(signal, Fallback) and signal.finding) or signal.position in never_judged
             ]
-        self._step(readings, out, suspects)
+        self._step(readings, batch, out, blame)
 
-    def _admit(self, batch: Batch, flags: np.ndarray | None, out: Output, suspects: _Suspects) -> Batch:
+    def _admit(self, batch: Batch, flags: np.ndarray | None, out: Output, blame: bool) -> Batch:
         gate = self.gate
         if barred := self.quarantine.barred(gate):
             apart = batch.among(barred)
             gate.store_unchecked(batch[apart], None if flags is None else flags[apart], out)
             batch, flags = batch[~apart], None if flags is None else flags[~apart]
         stored = len(out.stored)
-        with self.quarantine.guard(gate, suspects):
+        with self._guard(gate, batch, blame):
             return gate.admit(batch, flags, out)
         if len(out.stored) == stored:
             gate.store_unchecked(batch, flags, out)
         return NO_READINGS
 
+    def _guard(self, stage: Stage, batch: Batch, blame: bool) -> AbstractContextManager[None]:
+        """A stage that fails although it is spared every sensor of the batch leaves none to look for."""
+        barred = self.quarantine.barred(stage)
+        is_known = blame or (barred and batch.among(barred).all())
+        return self.quarantine.guard(stage, batch.sensor if is_known else None)
+
     def _screened(self, unjudged: Batch) -> Screened:
         return Screened(NO_READINGS, NO_READINGS, NO_READINGS.position, unjudged, self.sensors.gates)
 
-    def _step(self, readings: Screened, out: Output, suspects: _Suspects) -> None:
+    def _step(self, readings: Screened, batch: Batch, out: Output, blame: bool) -> None:
         for stage in (stage for stage in self.stages if stage is not self.charts):
-            with self.quarantine.guard(stage, suspects):
+            with self._guard(stage, batch, blame):
                 stage.step(readings.without(self.quarantine.barred(stage)), out)
 
     def signals(self, out: Output, *, blame: bool) -> list[Signal]:
         """In the order of the readings that caused them, once those that stages put out have passed too."""
         for batch in drain(out.released):
-            self._step(self._screened(batch), out, batch.sensor if blame else None)
+            self._step(self._screened(batch), batch, out, blame)
         while derived := drain(out.derived):
             for batch in derived if blame else [Batch.join(derived)]:
                 self.run(batch, None, out, blame=blame)

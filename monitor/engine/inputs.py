@@ -1,6 +1,5 @@
 """All that can happen to the engine. Inputs are journalled: give a new field a default."""
 
-from collections.abc import Iterator
 from typing import Literal
 
 import msgspec
@@ -30,9 +29,8 @@ class Readings(_Input, frozen=True):
     arrival: np.ndarray  # int64, by the service's clock
     row: np.ndarray | None = None  # int64, in a replayed file
 
-    def singly(self) -> Iterator["Readings"]:
-        columns = [column for column in msgspec.structs.astuple(self) if column is not None]
-        return (Readings(*(column[at : at + 1] for column in columns)) for at in range(len(self.sensor)))
+    def part(self, start: int, end: int) -> "Readings":
+        return Readings(*(one[start:end] for one in msgspec.structs.astuple(self) if one is not None))
 
 
 class Declare(_Input, frozen=True):

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from monitor.engine import FitLimits
-from monitor.engine.inputs import Action, Input, Readings
+from monitor.engine import FaultSearch, FitLimits
+from monitor.engine.inputs import Action, Input
 from monitor.engine.outputs import Job, Output
 from monitor.engine.summary import held_baseline
 from monitor.errors import InputError
@@ -27,7 +27,7 @@ class Halted(Exception):
 
 
 class Core:
-    """Any thread may submit inputs. Hold `lock` to read the engine."""
+    """Any thread may submit inputs. Hold `lock` to read the engine, which a `submit` may replace."""
 
     def __init__(self, folder: DataFolder) -> None:
         folder.own()
@@ -115,16 +115,20 @@ class Core:
                 self._reserve.unlink(missing_ok=True)
 
     def _step(self, inputs: Sequence[Input]) -> Output:
-        try:
-            return self.engine.step(inputs)
-        except Exception:
-            if not any(isinstance(one, Readings) for one in inputs):
-                raise
-        # The journal takes every sensor back to before the batch. A snapshot spares a recovery this search.
-        engine = self.folder.journal.recover()
-        output = engine.step(inputs, singly=True)
-        self.engine, self._to_redo = engine, math.inf
-        return output
+        engine, search = self.engine, FaultSearch()
+        while True:
+            try:
+                output = engine.step(search.cut(inputs))
+            except Exception as error:
+                if not search.narrow():
+                    raise
+                if engine is self.engine:  # it may not come again, and then this is all that is known of it
+                    _log.warning("A batch of readings failed, and is tried again.", exc_info=error)
+                # The journal takes every sensor back. A snapshot spares a later recovery this search.
+                engine, self._to_redo = self.folder.journal.recover(), math.inf
+            else:
+                self.engine = engine
+                return output
 
     def _commit(self, commit: Callable[[], None]) -> None:
         while True:

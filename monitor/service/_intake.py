@@ -170,7 +170,8 @@ class Intake:
             self._core.submit(self._declarations(fresh.items(), now))
         if not self.retired.isdisjoint(fresh) or (refused and not self.full):
             self._take_stock()
-        return {name: -1 if name in refused else known.index.get(name, -1) for _, name in places}
+        index = self._core.engine.sensors.index  # another thread's readings may have replaced the engine
+        return {name: -1 if name in refused else index.get(name, -1) for _, name in places}
 
     def _take_stock(self) -> None:
         known, most = self._core.engine.sensors, self._settings.storage.max_sensors

@@ -9,7 +9,7 @@ from itertools import groupby, islice
 import msgspec
 import numpy as np
 
-from monitor.engine import Engine
+from monitor.engine import Engine, FaultSearch
 from monitor.engine.inputs import Input, Readings
 from monitor.engine.outputs import Output
 from monitor.engine.snapshot import recall_approvals
@@ -78,8 +78,8 @@ class Journal:
         ones, so those stand, until a `Recheck` reconciles them with its conditions.
         """
         with self._database.view() as sql:
-            faulty = set[int]()
-            while not (engine := self._replay(sql, faulty)):
+            search = FaultSearch()
+            while not (engine := self._replay(sql, search)):
                 pass
             engine.book.restore(standing_alarms(sql))
         return engine
@@ -100,21 +100,19 @@ class Journal:
     def remembered(self, topic: str) -> dict[str, bytes]:
         return dict(self._database.read("SELECT key, value FROM memory WHERE topic = ?", topic))
 
-    def _replay(self, sql: sqlite3.Connection, faulty: set[int]) -> Engine | None:
-        """None if a batch broke the engine. Its place is then in `faulty`, to be stepped singly next time."""
+    def _replay(self, sql: sqlite3.Connection, search: FaultSearch) -> Engine | None:
+        """None if a batch broke the engine. The search then cuts it finer the next time."""
         engine = self._load_snapshot(sql)
         recall_approvals(engine, partial(versions_of, sql))
         engine.isolate_faults(lambda error: _log.error("A stage of the engine failed.", exc_info=error))
-        for place, happening in enumerate(_joined(self._tail(sql))):
+        for happening in search.cut(_joined(self._tail(sql))):
             try:
-                engine.step([happening], singly=place in faulty)
+                engine.step([happening])
             except Exception as error:
-                if isinstance(happening, Readings) and place not in faulty:
-                    faulty.add(place)
+                if search.narrow():
                     return None
-                if not isinstance(
-                    error, InputError
-                ):  # an action on an alarm that this release has not raised
+                # An InputError is an action on an alarm that this release has not raised.
+                if not isinstance(error, InputError):
                     raise
         return engine
 

@@ -17,6 +17,7 @@ from monitor.engine.summary import activity, quarantined, states, summarise
 from monitor.service import Core
 from monitor.service._service_alarms import ServiceAlarms
 from monitor.storage import DataFolder
+from monitor.storage._journal import Journal
 from tests.rig import EPOCH, Rig, at, declare, readings, table
 from tests.streams import stream
 
@@ -136,12 +137,45 @@ def test_a_tail_that_breaks_a_stage_is_recovered(rig, monkeypatch):
     assert summarise(engine, 1) == summarise(rig.engine, 1)
 
 
-def test_a_fault_that_does_not_come_again_costs_nothing(rig, monkeypatch):
+def count_calls(monkeypatch, kind, method):
+    calls = []
+    break_after(monkeypatch, kind, method, lambda *given: calls.append(given))
+    return calls
+
+
+@pytest.mark.parametrize(("faulty", "most_steps", "most_recoveries"), [(1, 200, 2), (12, 5000, 5)])
+def test_the_search_for_faulty_sensors_is_short(rig, monkeypatch, faulty, most_steps, most_recoveries):
+    names, values = [f"s{place}" for place in range(20)], np.zeros((20, 150))
+    for sensor in range(faulty):
+        values[sensor, 75 - 6 * sensor :] = 13
+    rig.feed(declare(*names, watch=False))
+    break_after(monkeypatch, Wear, "step", lambda given, _: (given.admitted.value == 13).any())
+    steps, recoveries = count_calls(monkeypatch, Gate, "admit"), count_calls(monkeypatch, Journal, "recover")
+    rig.feed(table(values))
+    assert set(quarantined(rig.engine)) == set(names[:faulty])
+    assert Stored.join(rig.stored).value.tolist() == values.T.ravel().tolist()
+    assert len(steps) <= most_steps
+    assert len(recoveries) <= most_recoveries
+
+
+@pytest.mark.parametrize(("kind", "method"), [(Gate, "admit"), (Charts, "step"), (Wear, "step")])
+def test_a_stage_that_fails_on_anything_is_searched_only_once(rig, monkeypatch, kind, method):
+    rig.feed(declare("a", "b", watch=False))
+    break_after(monkeypatch, kind, method, lambda *_: True)
+    rig.feed(table([[1, 2], [3, 4]]))
+    recoveries = count_calls(monkeypatch, Journal, "recover")
+    rig.feed(table([[5, 6], [7, 8]], 2))
+    assert (set(quarantined(rig.engine)), recoveries) == ({"a", "b"}, [])
+    assert sorted(Stored.join(rig.stored).value) == list(range(1, 9))
+
+
+def test_a_fault_that_does_not_come_again_is_only_logged(rig, monkeypatch, caplog):
     once = iter([True])
     rig.feed(declare("a", **GIVEN), readings([0.1], 0))
     break_after(monkeypatch, Charts, "step", lambda *_: next(once, False))
     rig.feed(readings([0.2, 9, 10], 1))
     assert (quarantined(rig.engine), len(rig.alarms()), summarise(rig.engine, 0).monitored) == ({}, 1, 4)
+    assert "ZeroDivisionError: injected" in caplog.text
 
 
 def test_an_alarm_outlasts_the_failure_of_its_stage(rig, monkeypatch):

@@ -53,6 +53,17 @@ def test_a_full_table_is_a_problem_and_retired_sensors_make_room(plant):
     assert plant.intake.full
 
 
+def test_a_new_sensors_reading_is_kept_when_another_thread_replaces_the_engine(plant, monkeypatch):
+    def submit(*given):
+        plant.core.engine = plant.core.folder.journal.recover()
+        return works(*given)
+
+    plant.configure("pump")
+    works = plant.core.submit
+    monkeypatch.setattr(plant.core, "submit", submit)
+    assert plant.send(pump=1) == 1
+
+
 def test_a_message_that_breaks_its_decoder_is_refused_alone(plant, monkeypatch):
     def decode(self, payload, arrival, out):
         works(self, payload, arrival, out)
