@@ -308,7 +308,9 @@ class Engine:
             else:
                 self.book.unsuppress(name, now)
         for kind, finding in conditions.items():
-            if not self.book.active(name, kind):
+            active = self.book.active(name, kind)
+            # The gate ends only a fault in its own words, so those must follow who now finds it.
+            if not active or INVALID in (finding.message, active.finding.message):
                 self._signal(Signal(0, sensor, kind, now, None, finding), now)
 
     def _signal(self, signal: Signal, now: int) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.engine.inputs import Link, Mode, Tick
+from monitor.engine.inputs import Action, Link, Mode, Tick
 from monitor.engine.outputs import Stored
 from monitor.engine.quality import RESENT, RETAINED, UNTIMED
 from tests.rig import Rig, at, declare, readings
@@ -160,6 +160,24 @@ class TestLimits:
         assert alarm.kind == "sensor-fault"
         assert at(200) <= alarm.raised < at(205) < at(220) <= alarm.cleared < at(260)
         assert len(rig.feed(readings([1], 300)).alarms("limit")) == 1
+
+    @pytest.mark.parametrize("watch", [{}, {"baseline": 100}])
+    @pytest.mark.parametrize(
+        "change",
+        [
+            Action(int(at(720)), "relearn", "a", "ann"),
+            Action(int(at(720)), "out-of-service", "a", "ann", "Rewired."),
+            Mode(int(at(720)), "line", None, "other"),
+        ],
+    )
+    def test_a_fault_that_the_gate_takes_over_from_validation_ends(self, watch, change):
+        values = np.random.default_rng(0).normal(20, 0.1, 730)
+        values[700:720] = -127
+        rig = Rig().feed(declare("a", valid_range=(-55, 84), low=2, mode_topic="line", **watch))
+        [alarm] = rig.feed(readings(values[:720], 0), change).alarms("sensor-fault")
+        assert alarm.cleared is None
+        [alarm] = rig.feed(readings(values[720:], 720)).alarms("sensor-fault")
+        assert alarm.cleared == at(720)
 
 
 class TestCounters:
