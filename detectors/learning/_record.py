@@ -12,6 +12,7 @@ from detectors._compiled import inner, kernel
 from detectors.learning._state import (
     BLOCKS,
     CUSUM,
+    DAY,
     EWMA,
     FROZEN,
     JUMP,
@@ -79,12 +80,18 @@ def set_limits(row: Record) -> None:
         if count >= _LEAST_BLOCKS:
             limit = _extrapolate(row, view, ordered, count, restless, young)
         if CUSUM <= view < RANGE and not steady:
-            limit = min(limit, _LASTING * (1.0 + young) * max(50.0, FADE / row["interval"]))
+            limit = min(limit, _LASTING * _caution(row) * (1.0 + young) * max(50.0, FADE / row["interval"]))
         if row["standing_in"] and view != FROZEN and view != NOISE and not RANGE <= view < JUMP:
             limit *= 1.5  # the record is of a better model
         row["limits"][view] = max(limit, row["floors"][view])
     if row["asked"]["frozen_after"]:
         row["limits"][FROZEN] = math.log(0.5 + row["asked"]["frozen_after"])
+
+
+@inner
+def _caution(row: Record) -> float:
+    """A budget of more than a month is beyond what the record can show, so it widens the margins."""
+    return float(min(max(row["budget"] * row["interval"] / (30 * DAY), 1.0), 1000.0) ** 0.2)
 
 
 @inner
@@ -108,16 +115,16 @@ def _extrapolate(row: Record, view: int, ordered: Floats, count: int, restless: 
         scale += (min(ordered[i], start + 3.0 * (ordered[1] - start)) - start) / tail
     blocks = min(row["budget"] * _SHARES / row["block_length"], _FURTHEST * count)
     reach = math.log(max(blocks * tail / count, 1.0))
-    peak = float(start + scale * reach)
+    peak, caution = float(start + scale * reach * _caution(row)), _caution(row)
     if RANGE <= view < JUMP:
-        margin = _RANGE_MARGIN + _YOUNG_RANGE_MARGIN * young + 3.0 * (row["kind"] == SWITCH)
+        margin = _RANGE_MARGIN + caution - 1.0 + _YOUNG_RANGE_MARGIN * young + 3.0 * (row["kind"] == SWITCH)
         return float(peak + margin * (row["model"]["high"] - row["model"]["low"]) + 1.5 * row["quantum"])
     if view == FROZEN:
-        return min(peak, ordered[0] + _FROZEN_BEYOND) + _FROZEN_MARGIN + _YOUNG_FROZEN_MARGIN * young
-    peak = min(peak, _BEYOND * abs(ordered[0]))
+        return min(peak, ordered[0] + _FROZEN_BEYOND * caution) + _FROZEN_MARGIN + _YOUNG_FROZEN_MARGIN * young
+    peak = min(peak, _BEYOND * caution * abs(ordered[0]))
     widened = 1.0 + _YOUNG_MARGIN * young
     if EWMA <= view < CUSUM and restless < 0.5 and start > 0:  # an average has a normal tail
-        return math.sqrt(start**2 + scale * (2 * start + 1.5 * scale) * reach) * widened
+        return math.sqrt(start**2 + scale * (2 * start + 1.5 * scale) * reach * caution**2) * widened
     if view < RANGE:
         return peak * widened * (1.0 + (_CHART_MARGIN - 1.0) * restless)
     return (
