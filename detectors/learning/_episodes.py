@@ -20,6 +20,7 @@ from detectors.learning._state import (
     LEAPT_BACK,
     NOISE,
     RANGE,
+    RETURNED,
     SAMPLES,
     SECOND,
     SETTLED,
@@ -85,7 +86,10 @@ def end(plant: Plant, learner: int) -> None:
     reach, widened = _reach(row, peaks), _widened(row, settled)
     gradual = not episode["abrupt"] and episode["ending"] != LEAPT_BACK and episode["readings"] > 200
     unripe = young and (not model["steady"] or gradual or (row["memory"] > 0.3 and reach < 3))
-    routine = _keeps_a_clock(row) | (not settled and _is_often_in_alarm(row, episode["seconds"])) | unripe
+    # A steady sensor that strays and comes back by itself, day after day, is not steady.
+    strayed = model["steady"] and not episode["abrupt"] and episode["ending"] == RETURNED
+    often = not settled and _is_often_in_alarm(row, math.inf if strayed else episode["seconds"])
+    routine = _keeps_a_clock(row) or often or unripe
     if settled and not young:
         routine, peaks = True, np.minimum(peaks, widened)
     if routine or settled:
@@ -101,7 +105,8 @@ def end(plant: Plant, learner: int) -> None:
     if routine or settled:
         doubt_since(row, int(episode["start"]), False)
         _put_on_record(row)
-        model["steady"] &= not settled
+        if settled or often:
+            model["steady"], row["was_steady"], row["strays"] = False, False, often
         review(plant, learner)
     if settled:
         table, row["settled"] = table_of(plant, learner), time

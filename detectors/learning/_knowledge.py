@@ -17,7 +17,7 @@ from detectors.learning._state import (
     SPIKE,
     SWITCH,
 )
-from detectors.learning._step import band
+from detectors.learning._step import band, resting_sigma
 
 Behaviour = Literal["steady", "wandering", "switch", "constant"]
 _VIEWS = ("shewhart", "shewhart", "ewma", "ewma", "cusum", "cusum", "level", "level", "jump", "jump")
@@ -70,7 +70,7 @@ def knowledge(row: Record) -> Knowledge:
         seen=float(row["age"]),
         young=bool(row["age"] < row["youth"]),
         expected=float(row["expected"]),
-        sigma=float(row["sigma"]),
+        sigma=resting_sigma(row),
         band=band(row),
         usual=(float(model["low"]), float(model["high"])),
         running=running if stops and terms else None,
@@ -94,7 +94,7 @@ def disturbance(row: Record) -> Disturbance | None:
         start=int(episode["start"]),
         value=float(row["values"][0]),
         expected=float(row["expected"]),
-        sigma=float(row["sigma"]),
+        sigma=resting_sigma(row),
     )
 
 

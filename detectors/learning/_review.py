@@ -46,6 +46,7 @@ _EVERY = 3 * DAY  # between reviews, at the most
 _DRIFT = 0.05  # σ a reading, unless the plan says otherwise
 _CHARTS_SHARE = 1 / 1.3  # of the budget
 _YOUNG_FLOOR = 1.0  # added at first to the designed limits of a wandering sensor, as a share of them
+_MEAN_STEP = 2 / math.sqrt(math.pi)  # between independent normal readings, in σ
 _FLOORS = {JUMP: 2.8, SHIFT: 2.0, NOISE: 1.9, FROZEN: 2.3}  # which white noise does not reach in years
 
 
@@ -75,7 +76,10 @@ def review(plant: Plant, learner: int) -> None:
         row["learned_since"] = row["age"]
     row["fitted_kind"], scores = row["kind"], _refit(plant, learner, may_keep=may_keep)
     model = row["model"]
-    if model["steady"] and model["sigma"] < min(before / 2, 2 * row["own_step"]):
+    other = model["sigma"] < before / 2 or (model["sigma"] > 2 * before and row["count"] <= row["watch_from"])
+    if other and model["steady"] and model["sigma"] < 2 * row["own_step"]:
+        row["ewma"] = row["upper"] = row["lower"] = 0.0
+        row["learned_since"] = row["age"] if model["terms"] else row["learned_since"]
         for view in (*range(RANGE), JUMP, SHIFT, SPIKE):  # it is explained at last, so its record is too wild
             row["record"][view] = row["peaks"][view] = UNSEEN
     row["reviewed_sigma"], row["was_steady"] = model["sigma"], model["steady"]
@@ -169,7 +173,8 @@ def _refit(plant: Plant, learner: int, *, may_keep: bool) -> Floats | None:
         table = table if needless else table_of(plant, learner)
         model, scores = fit_model(table, float(row["quantum"]), row["own_step"])
         if not (may_keep and _still_holds(row, model, table)):
-            if not (is_young(row) or row["was_steady"] or model["sigma"] <= 0.6 * row["reviewed_sigma"]):
+            open_minded = (is_young(row) and not row["strays"]) or row["was_steady"]
+            if not (open_minded or model["sigma"] <= 0.6 * row["reviewed_sigma"]):
                 model["steady"] = False  # a quiet spell does not make a wanderer steady
             _adopt(row, model)
         row["model"]["low"], row["model"]["high"] = model["low"], model["high"]
@@ -203,6 +208,7 @@ def _adopt(row: Record, model: Record) -> None:
     ratio = model["sigma"] / row["model"]["sigma"] if row["fitted"] else 1.0
     if not 0.7 < ratio < 1.4:
         row["usual_step"], row["steps"] = min(row["own_step"], row["usual_step"] * max(1.0, ratio)), 30
+        row["memory"] = max(0.0, 1 - (row["own_step"] / (_MEAN_STEP * model["sigma"])) ** 2)
     if ratio < 0.7:
         row["ewma"] = row["upper"] = row["lower"] = 0.0
     row["model"], row["offset"], row["known"] = model, 0.0, 0

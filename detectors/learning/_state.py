@@ -89,7 +89,7 @@ LEARNER = np.dtype(
         *_fields("f4", "offset memory reviewed_sigma budget youth block_limit"),
         *_fields("i4", "shunned lost hushed standing_in stops lone_stops"),
         ("rests", "f4", 3),  # values at which it may stand still, less the origin
-        *_fields("i1", "fitted fitted_kind was_steady knot"),
+        *_fields("i1", "fitted fitted_kind was_steady strays knot"),
         # How it is seen.
         ("values", "f8", 4),
         ("residuals", "f8", 4),

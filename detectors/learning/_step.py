@@ -87,9 +87,15 @@ def _wave(column: int, time: int) -> float:
 
 
 @inner
+def resting_sigma(row: Record) -> float:
+    """Without what is allowed for a moment when the expected value moves."""
+    return float(min(row["sigma"], 1.2 * row["zone"] * row["model"]["sigma"]) if row["zone"] else row["sigma"])
+
+
+@inner
 def band(row: Record) -> tuple[float, float]:
     """Between these, no single reading raises an alarm."""
-    expected, sigma, limits = row["expected"], row["sigma"], row["limits"]
+    expected, sigma, limits = row["expected"], resting_sigma(row), row["limits"]
     low, high = row["origin"] - limits[RANGE + 1], row["origin"] + limits[RANGE]
     if row["kind"] == SWITCH:
         return -math.inf, math.inf
@@ -204,3 +210,5 @@ def _trace(row: Record, number: int, point: Record) -> None:
         max(limits[EWMA], limits[EWMA + 1]),
         max(limits[CUSUM], limits[CUSUM + 1]),
     )
+    if row["kind"] == SWITCH:
+        point["expected"] = point["ewma_limit"] = point["cusum_limit"] = math.nan

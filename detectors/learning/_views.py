@@ -159,7 +159,9 @@ def soften(score: float) -> float:
 
 @inner
 def unsoften(view: float) -> float:
-    return view if view <= _SOFT else _SOFT * math.exp(min(view / _SOFT - 1.0, 700.0))
+    if view > 100 * _SOFT:
+        return math.inf
+    return view if view <= _SOFT else _SOFT * math.exp(view / _SOFT - 1.0)
 
 
 @inner

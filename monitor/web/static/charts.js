@@ -299,11 +299,12 @@ function timeRange(time, dated) {
   return from < to ? [from, to] : dated ? [from - 60_000, to + 60_000] : [from, to + 1];
 }
 
-/** The axis fits the first two lines. Limits widen it by no more than their span, on each side. */
+/** The axis fits the first two lines. Limits widen it by at most 60 % of their span, on each side. */
 function near([, ...series], least, most) {
   const known = series.slice(0, 2).flatMap(({ min, max }) => [min, max].filter(Number.isFinite));
   const [low, high] = [Math.min(...known), Math.max(...known)];
-  return low < high ? [Math.max(least, 2 * low - high), Math.min(most, 2 * high - low)] : [least, most];
+  const room = 0.6 * (high - low);
+  return low < high ? [Math.max(least, low - room), Math.min(most, high + room)] : [least, most];
 }
 
 function valueRange(least, most) {

@@ -53,6 +53,7 @@ export function baselineInWords({ limits, learned, unit }, timed = true) {
       : "These limits have no false-alarm budget.",
     capability.length > 0 && `Against its specification: ${capability.join(", ")}.`,
   ];
+  if (learned?.behaviour === "switch" || learned?.behaviour === "constant") return [learned.words];
   if (learned) return [learned.words, ...promises].filter(Boolean);
   return [
     sigma > 0
