@@ -12,7 +12,7 @@ from detectors.baseline._plan import Limits
 from detectors.learning._episodes import begin, change_fault, end
 from detectors.learning._model import plain_model, sources_of
 from detectors.learning._review import Plant, design, review, stand_in
-from detectors.learning._samples import can_explain
+from detectors.learning._samples import began_far_off, can_explain
 from detectors.learning._state import (
     BASELINE,
     END,
@@ -149,7 +149,7 @@ def _cause(row: Record, what: What) -> Record:
 def _attend(plant: Plant, learner: int) -> Iterator[What]:
     row = plant.bank[learner]
     wants, row["wants"], episode = int(row["wants"]), 0, row["episode"]
-    if wants & RESTART:
+    if wants & RESTART or (wants & REVIEW and not row["fitted"] and began_far_off(row)):
         told, faulty = episode["told"], row["told_fault"]
         start(row, (*_OF_A_COUNTER, *_COUNTS))
         if told:

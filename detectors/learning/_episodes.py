@@ -31,6 +31,7 @@ from detectors.learning._state import (
     UNSEEN,
     VIEWS,
 )
+from detectors.learning._views import soften
 
 _TOGETHER = 8  # readings, within which two changes are one event
 _NEW_SWITCH = 6  # changes, up to which a switch's effect cannot have been learned yet
@@ -67,7 +68,9 @@ def begin(plant: Plant, learner: int) -> bool:
             direction * views[JUMP] / row["limits"][JUMP]
             > 0.75 * direction * views[SHIFT] / row["limits"][SHIFT]
         )
-        episode["before"] = direction * (row["residuals"] if jumped else row["trends"])[3] / row["sigma"]
+        episode["before"] = soften(
+            direction * (row["residuals"] if jumped else row["trends"])[3] / row["sigma"]
+        )
         episode["start"] = row["before"]["time"]
     sudden = abrupt or seen & (3 << SHEWHART | 3 << RANGE)
     episode["shift"] = row["residuals"][0] if sudden else row["ewma"] * row["sigma"]
@@ -92,6 +95,9 @@ def end(plant: Plant, learner: int) -> None:
     routine = _keeps_a_clock(row) or often or unripe
     if settled and not young:
         routine, peaks = True, np.minimum(peaks, widened)
+    if routine or settled or not episode["abrupt"]:
+        row["anchor"] = np.maximum(row["anchor"], peaks[RANGE:JUMP])
+        set_limits(row)
     if routine or settled:
         row["peaks"] = np.maximum(row["peaks"], peaks)
     elif reach < _NEAR_MISS or (row["habit"] > _HABIT and reach < _HARMLESS and not model["steady"]):
@@ -138,11 +144,16 @@ def _is_operated(plant: Plant, learner: int) -> bool:
     bank, row, others = plant.bank, plant.bank[learner], plant.neighbours(learner)
     since = row["now"]["time"] - int(_TOGETHER * row["interval"] * SECOND)
     others = others[(bank["changed"][others] > since) & (bank["episode"]["on"][others] == 0)]
+    switches = bank["kind"][others] == SWITCH
+    changes = np.where(switches, bank["changes"][others], 2 * bank["stops"][others])
     if row["idle"] and row["changed"] > since:
-        row["lone_stops"] += not len(others)
-        row["stopped"] = len(others) > 0 or row["lone_stops"] > _LONE_STOPS
+        # A switch that is busier than the stops changed by chance. After weeks without one, a stop is a trip.
+        telling = (changes <= _NEW_SWITCH + 3 * row["stops"]) & (
+            switches | is_young(row) | (row["stops"] > 1)
+        )
+        row["lone_stops"] += not telling.any()
+        row["stopped"] = telling.any() or row["lone_stops"] > _LONE_STOPS
         return bool(row["stopped"])
-    changes = np.where(bank["kind"][others] == SWITCH, bank["changes"][others], 2 * bank["stops"][others])
     if row["calm"] <= 20 or not set(others[changes <= _NEW_SWITCH].tolist()) - {*sources_of(row["model"])}:
         return False
     period = (1 << int(row["period"])) / SECOND / max(row["interval"], 1e-6)
@@ -165,7 +176,7 @@ def _blames(plant: Plant, learner: int) -> bool:
 
 
 def _surprise(plant: Plant, learner: int, without: int, time: int, sudden: bool) -> float:
-    """How far it is, in σ, from what its other neighbours expect of it."""
+    """How far it is from what its other neighbours expect of it, and from where it has just been."""
     bank, table = plant.bank, table_of(plant, learner, without)
     if len(table.values) < LEAST_SAMPLES or not np.ptp(table.values):
         return 0.0
@@ -176,7 +187,9 @@ def _surprise(plant: Plant, learner: int, without: int, time: int, sudden: bool)
     least = int(not sudden)  # the slow followers show a small change that the noise of one reading hides
     terms = values[1:][np.arange(len(clock)), np.maximum(table.columns * ~clock, least)]
     terms[clock] = waves(table.columns[clock], np.array([time]))[:, 0]
-    return abs(float(scores_under(model, replace(table, values=values[:1, least], terms=terms[:, None]))[0]))
+    score = scores_under(model, replace(table, values=values[:1, least], terms=terms[:, None]))[0]
+    leap = (values[0, 0] - values[0, 1]) / (2 * bank["own_step"][learner] or math.inf)
+    return float(abs(score) + sudden * abs(leap))
 
 
 def _reach(row: Record, peaks: Floats) -> float:

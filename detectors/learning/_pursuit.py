@@ -93,7 +93,10 @@ def pursue(row: Record, time: int, signals: int) -> None:
     if model["two_state"] and (row["expected"] > model["split"]) != (episode["expected"] > model["split"]):
         episode["seconds"] += row["interval"] / 2
         return  # a stopped machine shows nothing of a fault that it has while running
-    direction = episode["direction"]
+    direction, episode["blind"] = episode["direction"], episode["blind"] * (row["standing_in"] != 0)
+    unsure = row["sigma"] > 1.5 * row["zone"] * model["sigma"] and abs(episode["shift"]) < 5 * row["sigma"]
+    if model["steady"] and unsure and episode["told"]:
+        return  # nor does a model that is beyond what it has seen
     deviation = direction * row["score"]
     episode["readings"] += 1
     episode["seconds"] += row["interval"]

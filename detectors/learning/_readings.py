@@ -90,13 +90,14 @@ def _keep_pace(row: Record, elapsed: float) -> None:
 def _as_rate(row: Record, total: float, elapsed: float) -> float:
     """A value that only ever rises, or starts again from near zero, is a counter: watch what it adds."""
     step, first = total - row["total"], row["readings"] == 1
-    reset = step < 0 and 0 <= total < 0.2 * row["total"] and row["climb"] >= _CLIMB
-    row["total"], row["climb"] = total, 0 if step < 0 else row["climb"] + (step > 0)
+    reset = step < 0 and total < 0.2 * row["total"] and row["climb"] >= _CLIMB
+    after_fall = row["climb"] < 0  # which may have been one bad reading
+    row["total"], row["climb"] = total, -1 if step < 0 else max(row["climb"], 0) + (step > 0)
     if not first and not reset:
         row["rises"] += step > 0
         row["falls"] += step < 0
     allowed = row["rises"] // (200 if row["counter"] else 1000)  # falls, which glitches make
-    counter = row["rises"] >= _RISES and total >= 0 and row["falls"] <= allowed
+    counter = row["rises"] >= _RISES and row["falls"] <= allowed
     if counter != (row["counter"] != 0) and not row["asked"]["retracing"]:
         row["counter"] = counter
         row["wants"] |= RESTART
@@ -104,7 +105,11 @@ def _as_rate(row: Record, total: float, elapsed: float) -> float:
     if not row["counter"]:
         return total
     intervals = elapsed / row["interval"] if row["interval"] > 0 else 1.0
-    return math.nan if first or step < 0 or intervals > GAP else step / max(1.0, math.floor(intervals + 0.3))
+    return (
+        math.nan
+        if first or step < 0 or after_fall or intervals > GAP
+        else step / max(1.0, math.floor(intervals + 0.3))
+    )
 
 
 @inner
@@ -126,6 +131,8 @@ def _classify(row: Record, time: int, x: float) -> None:
         row["lately"], row["changes"], row["flickers"] = 5e5, row["changes"] / 2, row["flickers"] / 2
     steps = row["changes"] * 50 < row["lately"] + 100 and row["flickers"] * 6 <= row["changes"] + 6
     row["kind"] = SWITCH if steps or not row["not_binary"] else MEASUREMENT
+    if row["kind"] == MEASUREMENT and row["fitted_kind"] == SWITCH and model["low"] == model["high"]:
+        row["wants"] |= RESTART  # it has come to life, and all that it knows is one value
     # Near zero, where its model has never seen it: perhaps a stop.
     idle = model["low"] > 0.3 * model["high"] > 0 and abs(x) < 0.1 * model["high"]
     if idle != (row["idle"] != 0):

@@ -42,6 +42,7 @@ _RANGE_MARGIN = 0.1  # of the span
 _YOUNG_RANGE_MARGIN = 1.0
 _FROZEN_MARGIN = 0.5  # in the logarithm of the run
 _YOUNG_FROZEN_MARGIN = 1.0
+_ROAMING = 1.5  # of the span that it has owned up to, beyond which a wandering sensor must own up again
 _LASTING = 2.3  # σ from the expectation, which is an alarm if it lasts, whatever the record says
 
 
@@ -84,6 +85,10 @@ def set_limits(row: Record) -> None:
         if row["standing_in"] and view != FROZEN and view != NOISE and not RANGE <= view < JUMP:
             limit *= 1.5  # the record is of a better model
         row["limits"][view] = max(limit, row["floors"][view])
+    if not steady and row["kind"] != SWITCH and row["age"] - row["learned_since"] > row["youth"]:
+        room = _ROAMING * _caution(row) * (row["anchor"][0] + row["anchor"][1])
+        for side in range(2):  # the record follows a slow drift, and this does not
+            row["limits"][RANGE + side] = min(row["limits"][RANGE + side], row["anchor"][side] + room)
     if row["asked"]["frozen_after"]:
         row["limits"][FROZEN] = math.log(0.5 + row["asked"]["frozen_after"])
 
@@ -117,10 +122,15 @@ def _extrapolate(row: Record, view: int, ordered: Floats, count: int, restless: 
     reach = math.log(max(blocks * tail / count, 1.0))
     peak, caution = float(start + scale * reach * _caution(row)), _caution(row)
     if RANGE <= view < JUMP:
-        margin = _RANGE_MARGIN + caution - 1.0 + _YOUNG_RANGE_MARGIN * young + 3.0 * (row["kind"] == SWITCH)
-        return float(peak + margin * (row["model"]["high"] - row["model"]["low"]) + 1.5 * row["quantum"])
+        margin = _RANGE_MARGIN + caution - 1.0 + _YOUNG_RANGE_MARGIN * young
+        if row["kind"] == SWITCH:  # whose few levels so far say little of the next
+            margin += 12.0 / (row["changes"] - 5.0) if row["changes"] > 5 else 1e15
+        span = max(row["model"]["high"] - row["model"]["low"], row["quantum"], 1e-6)
+        return float(peak + margin * span + 1.5 * row["quantum"])
     if view == FROZEN:
-        return min(peak, ordered[0] + _FROZEN_BEYOND * caution) + _FROZEN_MARGIN + _YOUNG_FROZEN_MARGIN * young
+        return (
+            min(peak, ordered[0] + _FROZEN_BEYOND * caution) + _FROZEN_MARGIN + _YOUNG_FROZEN_MARGIN * young
+        )
     peak = min(peak, _BEYOND * caution * abs(ordered[0]))
     widened = 1.0 + _YOUNG_MARGIN * young
     if EWMA <= view < CUSUM and restless < 0.5 and start > 0:  # an average has a normal tail

@@ -47,7 +47,8 @@ _DRIFT = 0.05  # σ a reading, unless the plan says otherwise
 _CHARTS_SHARE = 1 / 1.3  # of the budget
 _YOUNG_FLOOR = 1.0  # added at first to the designed limits of a wandering sensor, as a share of them
 _MEAN_STEP = 2 / math.sqrt(math.pi)  # between independent normal readings, in σ
-_FLOORS = {JUMP: 2.8, SHIFT: 2.0, NOISE: 1.9, FROZEN: 2.3}  # which white noise does not reach in years
+_KEEP = 0
+_FLOORS = {JUMP: 2.8, SHIFT: 2.0, NOISE: 1.2, FROZEN: 2.3}  # which white noise does not reach in years
 
 
 class Plant(Protocol):
@@ -74,10 +75,12 @@ def review(plant: Plant, learner: int) -> None:
     may_keep, before, row["standing_in"] = not row["standing_in"], row["reviewed_sigma"], 0
     if row["fitted"] and row["fitted_kind"] != row["kind"]:
         row["learned_since"] = row["age"]
+    had_states = bool(row["model"]["two_state"])
     row["fitted_kind"], scores = row["kind"], _refit(plant, learner, may_keep=may_keep)
     model = row["model"]
-    other = model["sigma"] < before / 2 or (model["sigma"] > 2 * before and row["count"] <= row["watch_from"])
-    if other and model["steady"] and model["sigma"] < 2 * row["own_step"]:
+    unripe = row["count"] <= row["watch_from"] or (model["two_state"] and not had_states)
+    other = model["sigma"] < before / 2 or (model["sigma"] > 2 * before and unripe)
+    if other and model["steady"] and (model["two_state"] or model["sigma"] < 2 * row["own_step"]):
         row["ewma"] = row["upper"] = row["lower"] = 0.0
         row["learned_since"] = row["age"] if model["terms"] else row["learned_since"]
         for view in (*range(RANGE), JUMP, SHIFT, SPIKE):  # it is explained at last, so its record is too wild
@@ -132,6 +135,8 @@ def design(plant: Plant, learner: int, scores: Floats | None = None) -> None:
     margin = 0.1 * (model["high"] - model["low"])
     sampled = model["high"] + margin - row["origin"], row["origin"] - model["low"] + margin
     floors[RANGE:JUMP] = math.inf if plain else sampled
+    if is_young(row) or model["steady"] or row["kind"] == SWITCH or row["count"] <= BASELINE:
+        row["anchor"] = np.maximum(sampled, row["anchor"] if row["count"] > BASELINE else UNSEEN)
     floors[list(_FLOORS)] = list(_FLOORS.values())
     floors[SPIKE] = min(scheme.shewhart_limit, 6.0)
     set_limits(row)
@@ -173,7 +178,9 @@ def _refit(plant: Plant, learner: int, *, may_keep: bool) -> Floats | None:
         table = table if needless else table_of(plant, learner)
         model, scores = fit_model(table, float(row["quantum"]), row["own_step"])
         if not (may_keep and _still_holds(row, model, table)):
-            open_minded = (is_young(row) and not row["strays"]) or row["was_steady"]
+            open_minded = ((is_young(row) or row["count"] < 2 * BASELINE) and not row["strays"]) or row[
+                "was_steady"
+            ]
             if not (open_minded or model["sigma"] <= 0.6 * row["reviewed_sigma"]):
                 model["steady"] = False  # a quiet spell does not make a wanderer steady
             _adopt(row, model)
@@ -201,6 +208,8 @@ def _still_holds(row: Record, new: Record, table: Table) -> bool:
     scores = scores[np.isfinite(scores)]
     if len(scores) < LEAST_SAMPLES or new["sigma"] <= 0.8 * old["sigma"] * scores.std():
         return False
+    if not is_young(row) and (_KEEP or not sources_of(old)):
+        return True  # if it has begun to wander, alarms will say so first
     return is_steady(scores) and (new["sigma"] < 1.25 * old["sigma_at"].max() or row["age"] > row["youth"])
 
 

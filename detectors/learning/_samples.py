@@ -65,6 +65,13 @@ def doubt_since(row: Record, start: int, doubted: bool) -> None:
     row["doubted"][np.arange(first, row["cell"] + 1) % SAMPLES] = doubted
 
 
+def began_far_off(row: Record) -> bool:
+    """Samples are kept as differences from the first reading, so an error code there costs them their digits."""
+    samples = np.sort(row["samples"][0][np.isfinite(row["samples"][0])])
+    low, high = samples[[len(samples) // 10, -1 - len(samples) // 10]] if len(samples) else (0, 0)
+    return bool(row["kind"] != SWITCH and high - low < 1e-4 * abs(low))
+
+
 def can_explain(row: Record, time: int) -> bool:
     return is_sound(row) and not row["stopped"] and not is_silent(row, time)
 

@@ -23,7 +23,7 @@ UNSEEN = -1e30  # the peak of a view that has none
 REVIEW, REFIT, SIGNAL, END, NEWS, FAULT, REFUSAL, RESTART = (1 << bit for bit in range(8))
 RETURNED, LEAPT_BACK, SETTLED = 1, 2, 3  # how an episode ends
 
-SAMPLES = 376
+SAMPLES = 368
 LONGEST_PERIOD = 42  # as a power of two of nanoseconds: 73 minutes, which keeps step with no shift or day
 BLOCKS = 32
 TERMS = 6
@@ -53,7 +53,7 @@ _MOMENT = np.dtype([("time", "i8"), ("row", "i8"), ("values", "f8", 3)], align=T
 EPISODE = np.dtype(
     [
         *_fields("i8", "start time last_out readings quiet since_leap"),
-        *_fields("f4", "seconds expected shift announced"),
+        *_fields("f4", "seconds blind expected shift announced"),
         *_fields("f4", "before mean size peak evidence"),  # in σ, towards its direction
         ("peaks", "f4", VIEWS),
         ("views", "i2"),
@@ -88,6 +88,7 @@ LEARNER = np.dtype(
         *_fields("i8", "next_review watch_from watched_since shunned_until known"),
         *_fields("f4", "offset memory reviewed_sigma budget youth block_limit"),
         *_fields("i4", "shunned lost hushed standing_in stops lone_stops"),
+        ("anchor", "f4", 2),  # the range that a wandering sensor has owned up to, as the range's views see it
         ("rests", "f4", 3),  # values at which it may stand still, less the origin
         *_fields("i1", "fitted fitted_kind was_steady strays knot"),
         # How it is seen.

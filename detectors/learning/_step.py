@@ -63,7 +63,9 @@ def step_learners(
         if row["waiting"]:
             if _gather(bank, row, not taken) or not taken:
                 row["waiting"] = 0
-                if not row["wants"] & REFIT:
+                if row["wants"] & REFIT:
+                    _do_without(row)
+                else:
                     _judge(row)
                     if len(trace) and row["count"] > row["watch_from"]:
                         _trace(row, number, trace[traced])
@@ -89,7 +91,9 @@ def _wave(column: int, time: int) -> float:
 @inner
 def resting_sigma(row: Record) -> float:
     """Without what is allowed for a moment when the expected value moves."""
-    return float(min(row["sigma"], 1.2 * row["zone"] * row["model"]["sigma"]) if row["zone"] else row["sigma"])
+    return float(
+        min(row["sigma"], 1.2 * row["zone"] * row["model"]["sigma"]) if row["zone"] else row["sigma"]
+    )
 
 
 @inner
@@ -100,8 +104,8 @@ def band(row: Record) -> tuple[float, float]:
     if row["kind"] == SWITCH:
         return -math.inf, math.inf
     return (
-        max(low, expected - sigma * unsoften(limits[SHEWHART + 1])),
-        min(high, expected + sigma * unsoften(limits[SHEWHART])),
+        max(low, expected - sigma * unsoften(float(limits[SHEWHART + 1]))),
+        min(high, expected + sigma * unsoften(float(limits[SHEWHART]))),
     )
 
 
@@ -145,6 +149,17 @@ def _gather(bank: Records, row: Record, again: bool) -> bool:
             if (lost or not is_sound(other)) and not row["asked"]["retracing"]:
                 row["wants"] |= REFIT
     return bool(complete or row["wants"] & REFIT)
+
+
+@inner
+def _do_without(row: Record) -> None:
+    """An episode waits a while for a neighbour, since a plainer model might not show what it began for."""
+    episode = row["episode"]
+    if episode["on"] and episode["blind"] < row["youth"] / 8:
+        episode["blind"], row["known"] = episode["blind"] + row["interval"], 0
+        row["wants"] &= ~REFIT
+    row["monitored"] += row["count"] > row["watch_from"]
+    row["in_alarm"] += episode["told"]
 
 
 @inner

@@ -28,6 +28,7 @@ _MISTIMED = 0.5  # of a change in the expected value, since no model has the tim
 _UNTRIED = 0.3  # of the way that the expected value is beyond all that the model has seen
 _ACTIVITY = 2.0  # recent steps that add to the unit of a jump: one must stand out from those before it
 _ROUGH = 3.0  # usual steps, beyond which a turn counts as a logarithm: noise lasts, and a burst does not
+_NOISE_WEIGHT = 0.04
 _ORDINARY = 3.0  # σ: no lone reading counts for more in a sum
 _SOFT = 6.0  # σ beyond which a view grows as a logarithm
 _LONGEST_WAIT = 600.0  # seconds for the next reading to tell a spike from a step
@@ -114,11 +115,13 @@ def _look_for_faults(row: Record, x: float) -> None:
     views[SPIKE] = soften(
         min(turn, _turn(residuals), abs(residuals[1])) / max(row["sigma"], row["usual_step"])
     )
-    rough = max(turn - row["quantum"] / 2, 0.0) / row["own_step"]
+    rough = max(turn - row["quantum"] / 2, 0.0) / max(
+        row["own_step"], row["sigma"] * row["model"]["two_state"]
+    )
     rough = rough if rough <= _ROUGH else _ROUGH * (1.0 + math.log(rough / _ROUGH))
-    row["roughness"] += 0.1 * (min(rough, 3.0 * min(row["limits"][NOISE], 1e6)) - row["roughness"])
+    row["roughness"] += _NOISE_WEIGHT * (min(rough, 3.0 * min(row["limits"][NOISE], 1e6)) - row["roughness"])
     views[NOISE], views[FROZEN] = row["roughness"], 0.0
-    if row["run"]:
+    if row["run"] and row["model"]["sigma"] > 0.6 * row["quantum"]:  # a coarser one often stands still
         level = np.float32(x - row["origin"])
         if x != 0.0 and level != rests[0] and level != rests[1] and level != rests[2]:
             views[FROZEN] = math.log(1.0 + row["run"])

@@ -49,7 +49,7 @@ class Learning(Stage):
 
     def attach(self, sensors: Sensors) -> None:
         super().attach(sensors)
-        self.bank = by_name(self.bank, LEARNER)
+        self.bank = self._room = by_name(self.bank, LEARNER)  # the spare rows are not stored
         self.placements = with_room(by_name(self.placements, _PLACEMENT), len(sensors.names))
         self._modes: dict[int, dict[str, int]] = {}
         for learner, (sensor, mode) in enumerate(self.owners):
@@ -98,7 +98,7 @@ class Learning(Stage):
                 current = self._current(sensor)
                 self._forget(*(self._modes.get(sensor, {}).values() if current == _NONE else [current]))
             case NewRecording():
-                for row in self.bank[: len(self.owners)]:
+                for row in self.bank:
                     learners.begin_again(row)
 
     def start_from(self, sensor: int, baseline: Batch | None, out: Output) -> None:
@@ -181,7 +181,8 @@ class Learning(Stage):
             )
             del modes[self.owners[learner][1]]
         self.owners[learner : learner + 1], modes[mode] = [(sensor, mode)], learner
-        self.bank = with_room(self.bank, len(self.owners))
+        self._room = with_room(self._room, len(self.owners))
+        self.bank = self._room[: len(self.owners)]
         self.bank["asked"]["phase"][learner] = zlib.crc32(ascii(self._name(learner)).encode()) / 2**32
         self._forget(learner)
         return learner

@@ -41,7 +41,7 @@ def learned_words(known: Knowledge, unit: str, name: Callable[[int], str]) -> It
         yield (
             "It has never changed, so it is watched only for silence and for fixed limits."
             if known.behaviour == "constant"
-            else "It only steps, like a switch or a set point, so a step is no alarm."
+            else "It only steps, like a switch or a set point, so only a far-off level is an alarm."
         )
     else:
         yield from _expectation(known, verb, unit, name)
