@@ -88,7 +88,9 @@ def is_steady(scores: Floats) -> bool:
 
 def is_own_noise(residuals: Floats, step: float) -> bool:
     """If so, a neighbour could only hide a drift that the two share."""
-    return bool(residuals.std() <= _OWN_NOISE * step and is_steady(residuals / (residuals.std() or 1.0)))
+    just_moved = np.abs(residuals[-3:] - residuals.mean()).min() > 3 * step
+    quiet = residuals.std() <= _OWN_NOISE * step and not just_moved
+    return bool(quiet and is_steady(residuals / (residuals.std() or 1.0)))
 
 
 def _choose(table: Table, values: Floats, least: float, step: float) -> list[int]:

@@ -167,7 +167,8 @@ def _too_dense(row: Record) -> bool:
     if row["period"] >= LONGEST_PERIOD:
         slow = row["readings"] > 16 and row["kind"] != SWITCH and row["period"] < 56
         return bool(slow and period < 0.7 * row["interval"])
-    return bool(period < 0.7 * row["interval"] or period * SAMPLES < row["age"])
+    bursts = row["pause"] > 30 * row["interval"]
+    return bool(period < 0.7 * (row["pause"] if bursts else row["interval"]) or period * SAMPLES < row["age"])
 
 
 @inner

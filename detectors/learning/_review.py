@@ -47,7 +47,6 @@ _DRIFT = 0.05  # σ a reading, unless the plan says otherwise
 _CHARTS_SHARE = 1 / 1.3  # of the budget
 _YOUNG_FLOOR = 1.0  # added at first to the designed limits of a wandering sensor, as a share of them
 _MEAN_STEP = 2 / math.sqrt(math.pi)  # between independent normal readings, in σ
-_KEEP = 0
 _FLOORS = {JUMP: 2.8, SHIFT: 2.0, NOISE: 1.2, FROZEN: 2.3}  # which white noise does not reach in years
 
 
@@ -208,7 +207,7 @@ def _still_holds(row: Record, new: Record, table: Table) -> bool:
     scores = scores[np.isfinite(scores)]
     if len(scores) < LEAST_SAMPLES or new["sigma"] <= 0.8 * old["sigma"] * scores.std():
         return False
-    if not is_young(row) and (_KEEP or not sources_of(old)):
+    if not is_young(row) and not sources_of(old):
         return True  # if it has begun to wander, alarms will say so first
     return is_steady(scores) and (new["sigma"] < 1.25 * old["sigma_at"].max() or row["age"] > row["youth"])
 

@@ -66,7 +66,7 @@ def doubt_since(row: Record, start: int, doubted: bool) -> None:
 
 
 def began_far_off(row: Record) -> bool:
-    """Samples are kept as differences from the first reading, so an error code there costs them their digits."""
+    """Samples are kept as differences from the first reading, so an error code there spoils them."""
     samples = np.sort(row["samples"][0][np.isfinite(row["samples"][0])])
     low, high = samples[[len(samples) // 10, -1 - len(samples) // 10]] if len(samples) else (0, 0)
     return bool(row["kind"] != SWITCH and high - low < 1e-4 * abs(low))

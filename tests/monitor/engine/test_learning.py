@@ -11,9 +11,10 @@ from monitor.alarms import AlarmEvent
 from monitor.durations import SECOND
 from monitor.engine import history
 from monitor.engine.inputs import Action, Mode, Sample, Tick
+from monitor.engine.stages.learning import Learning
 from monitor.engine.summary import states, summarise
 from monitor.settings import WholeSensorSettings
-from monitor.storage._snapshot import pieces
+from monitor.storage.codec import encode
 from tests.rig import EPOCH, Rig, at, declare, readings
 
 DAY = 1440  # readings, a minute apart
@@ -342,14 +343,8 @@ def test_the_band_of_past_readings_is_the_one_that_they_were_judged_by(noise):
     assert (figures["low"][0], figures["high"][0]) == (judged["low"][-1], judged["high"][-1])
 
 
-def test_its_state_is_at_most_8_kb_more_after_a_year_as_after_a_month():
-    def size(hours, **settings):
-        values = np.random.default_rng(0).normal(size=(8, hours))
-        rig = watch({f"s{i}": one for i, one in enumerate(values)}, step=3600, **settings)
-        return sum(len(raw) for *_, raw in pieces(rig.engine)) / max(
-            len(rig.engine.state["learning"].bank), 8
-        )
-
-    fixed = size(720, baseline=500)
-    assert 4000 < size(720) - fixed <= 8000
-    assert size(8760) - fixed <= 8000
+@pytest.mark.parametrize("hours", [720, 8760])
+def test_its_state_is_under_8_kb_a_sensor_after_a_year_as_after_a_month(hours):
+    values = np.random.default_rng(0).normal(size=(50, hours))
+    rig = watch({f"s{i}": one for i, one in enumerate(values)}, step=3600)
+    assert 7000 < len(encode(rig.engine.stage(Learning))) / len(values) < 8000
