@@ -317,7 +317,7 @@ class Engine:
         _, sensor, kind, time, row, finding, why = signal
         name = self.sensors.names[sensor]
         fault = self.book.active(name, "sensor-fault") if kind == "stale" else None
-        if not finding:
+        if not finding or sensor in self.sensors.retired:  # which its group may still speak of
             self.book.clear(name, kind, time, row, why)
         elif not (fault and fault.finding.charts in (("quality",), ("missing",))):  # which says the same
             self.book.report(name, kind, self.sensors.settings(sensor).priority, finding, time, now, row)

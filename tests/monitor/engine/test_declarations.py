@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
+
 from monitor.engine import settings_text
 from monitor.engine.inputs import Declare
 from monitor.settings import SensorSettings
-from tests.rig import EPOCH, Rig, declare, group
+from tests.rig import EPOCH, Rig, at, declare, group, table
 
 
 def test_a_group_may_state_a_key_at_its_default():
@@ -29,3 +31,12 @@ def test_settings_that_no_sensor_has_any_more_are_dropped():
     rig = Rig().feed(declare("a", low=0), *(declare("b", high=high) for high in range(50)))
     sensors = rig.engine.sensors
     assert (sensors.settings(0).low, sensors.settings(1).high, len(sensors.texts)) == (0, 49, 3)
+
+
+def test_a_group_raises_no_alarm_on_a_channel_that_has_left_the_settings():
+    values, names = np.random.default_rng(0).normal(20, 0.1, (3, 200)), ["a", "b", "c"]
+    rig = Rig().feed(declare(*names), group("bath", "redundant", names, baseline=80), table(values))
+    rig.feed(Declare(int(at(200)), ["c"], ["c"], None), table(values[:2], 200))
+    assert not rig.alarms("sensor-fault")
+    rig.feed(declare("c"))
+    assert [(alarm.sensor, alarm.cleared) for alarm in rig.alarms("sensor-fault")] == [("c", None)]
