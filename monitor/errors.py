@@ -1,4 +1,4 @@
-"""Errors that the user can mend, and so sees without a traceback."""
+"""Errors that the user sees without a traceback."""
 
 
 class InputError(Exception):
@@ -7,3 +7,7 @@ class InputError(Exception):
 
 class SinkError(Exception):
     """A server cannot be reached or refuses, for now. The message names the cause, and no secret."""
+
+
+class EngineError(Exception):
+    """A fault in Linewatch itself, where there is no journal to recover from. The message says where."""

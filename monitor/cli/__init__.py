@@ -25,7 +25,7 @@ from monitor.cli import (
     run,
 )
 from monitor.cli.terminal import say
-from monitor.errors import InputError, SinkError
+from monitor.errors import EngineError, InputError, SinkError
 
 __all__ = ["main"]
 
@@ -66,12 +66,12 @@ def _options(
 
 
 def main() -> None:
-    """Exits with 2 for bad input, and with 1 when something else that it relies on fails."""
+    """Exits with 2 for bad input, and with 1 when it fails or something that it relies on does."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks σ or µ
     try:
         app(prog_name="linewatch")
-    except (InputError, SinkError, sqlite3.DatabaseError, OSError) as error:
+    except (InputError, SinkError, EngineError, sqlite3.DatabaseError, OSError) as error:
         cause = f"The data folder: {error}." if isinstance(error, sqlite3.DatabaseError) else str(error)
         say(*cause.split("\n"), err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,7 +1,9 @@
 """Feeds a file's readings to an engine, and collects its alarms."""
 
+import traceback
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -14,7 +16,7 @@ from monitor.engine import Engine, FitLimits, settings_text
 from monitor.engine.inputs import Declare, DeclareGroup, FinishBaselines, Input, NewRecording, Readings
 from monitor.engine.outputs import Output
 from monitor.engine.summary import summarise
-from monitor.errors import InputError
+from monitor.errors import EngineError, InputError
 from monitor.ingest.tables import Block, FileOptions, SeriesFile
 from monitor.replay._groups import asked_for
 from monitor.settings import (
@@ -172,16 +174,30 @@ class Replay:
     def _step(self, inputs: list[Input]) -> None:
         waiting = deque([inputs])
         while waiting:
-            output = self.engine.step(waiting.popleft())
+            with self._explaining_faults():
+                output = self.engine.step(waiting.popleft())
+                for job in output.jobs:
+                    strict = replace(job, strict=True) if isinstance(job, FitLimits) else job
+                    waiting.append([strict.run(self._now)])
             self.verdicts.update(output.verdicts)
             for event in output.events:
                 self._collect(event)
             for listener in self.listeners:
                 listener(output)
-            for job in output.jobs:
-                waiting.append(
-                    [(replace(job, strict=True) if isinstance(job, FitLimits) else job).run(self._now)]
-                )
+
+    @contextmanager
+    def _explaining_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise EngineError(
+                f"The replay stopped at a fault in Linewatch, not in the file: {error!a}"
+                f" at {place.filename}:{place.lineno}. Please report it.\n"
+                "If it concerns one sensor, --columns can leave that one out."
+            ) from error
 
     def _collect(self, event: AlarmEvent | Notice) -> None:
         if isinstance(event, Notice):

@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import lfilter
 from typer.testing import CliRunner
 
-from monitor.cli import app
+from monitor.cli import app, main
+from monitor.engine.stages.charts import Charts, FitLimits
 from monitor.errors import InputError
 from tests.plant import linewatch
 
@@ -103,6 +104,15 @@ def test_the_summary_shows_names_as_they_are(stepped):
 def test_bad_flags_name_their_cause(stepped, flags, message):
     with pytest.raises(InputError, match=message):
         replay(stepped, *flags)
+
+
+@pytest.mark.parametrize(("part", "method"), [(Charts, "step"), (FitLimits, "run")])
+def test_a_fault_of_the_engine_is_told_without_a_traceback(stepped, monkeypatch, capsys, part, method):
+    monkeypatch.setattr(part, method, lambda *_: 1 / 0)
+    monkeypatch.setattr("sys.argv", ["linewatch", "replay", str(stepped)])
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    assert "a fault in Linewatch, not in the file: ZeroDivisionError" in capsys.readouterr().err
 
 
 STREAMS = {
