@@ -15,7 +15,6 @@ from detectors.charts._bank import BEGAN, ENDED, _fields
 from detectors.charts._ewma import ewma_step
 from detectors.multivariate._rows import MAX_WIDTH, ends_row, row_type
 
-STATISTICS = ("t2", "mewma")
 WEIGHT = 0.1  # of the newest row in the moving averages
 AVERAGE_SHARE = WEIGHT / (2 - WEIGHT)  # a moving average's variance over that of independent rows
 ORDER = 2  # of each component's autoregressive model

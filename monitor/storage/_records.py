@@ -82,11 +82,8 @@ class RecordStore:
         where = "sensor = ? AND raised <= ? AND (cleared IS NULL OR cleared >= ?)"
         return self._all(Alarm, f"alarms WHERE {where} ORDER BY raised", sensor, end, start)
 
-    def alarms_since(self, start: int = EARLIEST) -> list[Alarm]:
-        """Those announced since `start`, by the service's clock."""
-        return self._all(Alarm, "alarms WHERE announced >= ? ORDER BY announced, raised", start)
-
     def count_alarms_since(self, start: int) -> int:
+        """Those announced since `start`, by the service's clock."""
         return int(self._database.read("SELECT count(*) FROM alarms WHERE announced >= ?", start)[0][0])
 
     def past_alarms(self, words: Sequence[str], offset: int, limit: int) -> tuple[list[Alarm], int]:
@@ -122,10 +119,6 @@ class RecordStore:
         since = f"coalesce((SELECT max(time) FROM {mine} AND time <= ?3), ?3)"
         source = f"{mine} AND time BETWEEN {since} AND ?4 ORDER BY time, position"
         return self._all(Notice, source, sensor, kind, start, end)
-
-    def events_on(self, sensor: str, kinds: Sequence[str]) -> list[Event]:
-        where = f"sensor = ? AND kind IN ({', '.join('?' * len(kinds))})"
-        return self._all(Event, f"events WHERE {where} ORDER BY position", sensor, *kinds)
 
     def versions(self, sensor: str) -> list[LimitVersion]:
         with self._database.view() as sql:

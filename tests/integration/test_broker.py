@@ -43,7 +43,8 @@ def test_a_backlog_after_a_long_stop_makes_no_sensor_stale(mosquitto, service):
     running.start().wait_for(lambda: running.metric("linewatch_messages_total") == 10_000)
     running.stop()
     with DataFolder(running.folder / "data") as folder:
-        assert [one for one in folder.records.alarms_since(stopped) if one.finding.start < stopped] == []
+        since = (one for one in folder.records.every_alarm(()) if one.announced >= stopped)
+        assert [one for one in since if one.finding.start < stopped] == []
 
 
 def test_its_own_topics_and_bad_payloads_are_no_readings(mosquitto, service, client):

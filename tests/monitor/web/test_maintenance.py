@@ -63,7 +63,9 @@ def test_typed_measurements_are_stored_judged_and_audited(site):
     [entry] = site.get("/events", people=True)["items"]
     assert (entry["text"], entry["by"]) == ("Measured 31.5, 31.5 g/l. Tank 2.", "local")
     # MQTT retains each of these, so none may lack the advice.
-    assert all(one.details["due"] for one in site.service.folder.records.events_on("lab", ["inspection"]))
+    advice = site.service.folder.records.notices("lab", "inspection", 0, 1 << 62)
+    assert advice
+    assert all(one.details["due"] for one in advice)
 
 
 def test_what_cannot_be_recorded_is_refused_and_changes_nothing(site):
