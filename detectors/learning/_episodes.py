@@ -40,7 +40,7 @@ _NEAR_MISS = 2.5  # of its limits: an episode that stayed within this was the ta
 _WIDENING = 1.15  # of its limits, the most that one such episode puts in the record
 _HABIT = 6.0  # days with an episode within about a month, after which a wandering sensor's are near misses
 _HARMLESS = 4.0  # of its limits, if they stay within this
-_MOST_IN_ALARM = 0.06  # of about a week, in several episodes; a model that does worse is wrong
+_MOST_IN_ALARM = 0.075  # of about a week, in several episodes; a model that does worse is wrong
 
 
 def begin(plant: Plant, learner: int) -> bool:

@@ -23,7 +23,7 @@ from detectors.learning._state import (
 )
 
 FADE = 8.0 * HOUR  # of the sums, which would grow without end on a signal that wanders
-_FOLLOW = 3.5 * DAY  # how slowly the expectation of a wandering sensor follows it
+_FOLLOW = 4.2 * DAY  # how slowly the expectation of a wandering sensor follows it
 _MISTIMED = 0.5  # of a change in the expected value, since no model has the timing quite right
 _UNTRIED = 0.3  # of the way that the expected value is beyond all that the model has seen
 _ACTIVITY = 2.0  # recent steps that add to the unit of a jump: one must stand out from those before it

@@ -243,6 +243,13 @@ def test_readings_flagged_bad_are_a_fault_and_are_not_learned(noise):
     assert summarise(rig.engine, 0).limits.sigma == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.parametrize("off", [{"watch": False}, {"validation": False}])
+def test_a_fault_that_began_before_the_sensor_was_watched_is_raised(noise, off):
+    rig = Rig().feed(declare("a", **off), readings(20 + noise(0.5), 0, flags=np.arange(DAY // 2) > 600))
+    rig.feed(declare("a"), readings([20] * 5, DAY // 2, flags=1))
+    assert [one.finding.charts for one in rig.alarms("sensor-fault")] == [("quality",)]
+
+
 def test_an_alarm_gives_the_present_and_the_expected_value_and_keeps_up(noise):
     values = 20 + noise(2, 0.25) - np.clip(np.arange(2 * DAY) - 2 * DAY + 400, 0, None) / 100
     for settings in ({}, {"baseline": 500}):

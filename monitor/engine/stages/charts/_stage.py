@@ -304,6 +304,7 @@ class Charts(Stage):
             return
         del track.held[: track.baseline_end * HELD.itemsize]
         track.baseline_end = 0
+        track.drop_flagged()
         self._close(index, out)
         out.released.append(held_batch(track.readings()[: track.baseline_end or None], sensor))
 

@@ -191,7 +191,7 @@ class Learning(Stage):
         row, settings = self.bank[learner], situation.settings
         asked, derived = row["asked"], not self._sensors.topics[self.owners[learner][0]]
         validated = situation.charted and settings.learns_faults and not derived
-        if asked["validated"] > validated or asked["watched"] > situation.charted:
+        if asked["validated"] != validated or asked["watched"] > situation.charted:
             learners.interrupt(row)
             row["episode"]["on"] &= situation.charted
         asked["watched"], asked["validated"], asked["paused"] = situation.charted, validated, False
