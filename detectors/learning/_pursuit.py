@@ -31,6 +31,7 @@ _EVIDENCE = 8.0  # the log-likelihood ratio at which a steady sensor is back
 _SETTLING = 0.375  # of a youth: three days at the default budget
 _NEAR = 2.5  # σ, beyond which a steady sensor is not back, however much further out it was
 _LEAP = 3.0  # σ
+_COMING_AND_GOING = 0.15  # of an episode
 _FAR_OUT = 1.5  # of Shewhart's limit, beyond which a sudden change never settles
 _DOUBT, _FORGIVEN = 2.5, 0.125  # each refused reading adds one to the doubt, and a good one takes some away
 
@@ -102,6 +103,7 @@ def pursue(row: Record, time: int, signals: int) -> None:
     episode["seconds"] += row["interval"]
     episode["mean"] += (deviation - episode["mean"]) * max(1 / episode["readings"], 0.005)
     episode["shift"] += 0.15 * (row["residuals"][0] - episode["shift"])
+    episode["home"] += ((direction * row["ewma"] < 0) - episode["home"]) / min(episode["readings"], 5000)
     episode["peak"] = max(episode["peak"], direction * row["ewma"])
     episode["since_leap"] = 0 if leaps(row, -direction) else episode["since_leap"] + 1
     leapt = episode["since_leap"] < min(12, episode["readings"])
@@ -151,13 +153,16 @@ def _count_quiet(row: Record, deviation: float, leapt: bool, signals: int) -> bo
 def _has_settled(row: Record) -> bool:
     episode, model, limits = row["episode"], row["model"], row["limits"]
     side, unsure = int(episode["direction"] < 0), is_young(row) and not episode["abrupt"]
+    long = min(_SETTLING * row["youth"], max(row["age"] - episode["seconds"], 0.0) / 2)
+    is_long = episode["seconds"] > long and episode["readings"] > 80
+    if is_long and episode["home"] > _COMING_AND_GOING:
+        return True  # it is no lasting change, and its alarm would hide one
     if model["steady"]:  # unless it is young, and turns out to wander after all
         ebbing = episode["direction"] * row["ewma"] < 0.6 * episode["peak"] - 2 * min(limits[EWMA], 6.0)
         return bool(unsure and ebbing and episode["since_leap"] > 100)
     far_out = row["views"][RANGE + side] > limits[RANGE + side] + model["high"] - model["low"]
     far_out |= episode["abrupt"] != 0 and episode["mean"] > _FAR_OUT * limits[SHEWHART + side]
-    long = min(_SETTLING * row["youth"], max(row["age"] - episode["seconds"], 0.0) / 2)
-    return bool(episode["seconds"] > long and episode["readings"] > 80 and (unsure or not far_out))
+    return bool(is_long and (unsure or not far_out))
 
 
 @inner

@@ -171,17 +171,15 @@ def _refit(plant: Plant, learner: int, *, may_keep: bool) -> Floats | None:
     if len(table.values) < LEAST_SAMPLES:
         if not row["fitted"] or not may_keep:
             sigma = max(math.sqrt(row["variance"]), 0.4 * row["quantum"])
-            _adopt(row, plain_model(row["mean"], sigma, FIRST_FIT))
+            model = plain_model(row["mean"], sigma, FIRST_FIT)
+            model["steady"] = not row["fitted"] or _may_be_steady(row, sigma)
+            _adopt(row, model)
     else:
         needless = row["kind"] == SWITCH or (not old["terms"] and is_own_noise(table.values, row["own_step"]))
         table = table if needless else table_of(plant, learner)
         model, scores = fit_model(table, float(row["quantum"]), row["own_step"])
         if not (may_keep and _still_holds(row, model, table)):
-            open_minded = ((is_young(row) or row["count"] < 2 * BASELINE) and not row["strays"]) or row[
-                "was_steady"
-            ]
-            if not (open_minded or model["sigma"] <= 0.6 * row["reviewed_sigma"]):
-                model["steady"] = False  # a quiet spell does not make a wanderer steady
+            model["steady"] &= _may_be_steady(row, model["sigma"])
             _adopt(row, model)
         row["model"]["low"], row["model"]["high"] = model["low"], model["high"]
         row["mean"], row["variance"], row["rests"] = (
@@ -194,6 +192,13 @@ def _refit(plant: Plant, learner: int, *, may_keep: bool) -> Floats | None:
         row["own_step"] = row["usual_step"] = max(steps.mean() if len(steps) else sigma, 1e-3 * sigma)
         row["fitted"], row["steps"] = True, 28
     return scores
+
+
+def _may_be_steady(row: Record, sigma: float) -> bool:
+    """A quiet spell does not make a wanderer steady, nor does the loss of what explained it."""
+    if (is_young(row) or row["count"] < 2 * BASELINE) and not (row["strays"] or row["standing_in"]):
+        return True
+    return bool(sigma <= (1.5 if row["was_steady"] else 0.6) * row["reviewed_sigma"])
 
 
 def _still_holds(row: Record, new: Record, table: Table) -> bool:

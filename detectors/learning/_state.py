@@ -55,6 +55,7 @@ EPISODE = np.dtype(
         *_fields("i8", "start time last_out readings quiet since_leap"),
         *_fields("f4", "seconds blind expected shift announced"),
         *_fields("f4", "before mean size peak evidence"),  # in σ, towards its direction
+        ("home", "f4"),  # the share of its readings at which their average was back
         ("peaks", "f4", VIEWS),
         ("views", "i2"),
         *_fields("i1", "on told direction abrupt patience ending"),
