@@ -155,7 +155,7 @@ def _has_settled(row: Record) -> bool:
     side, unsure = int(episode["direction"] < 0), is_young(row) and not episode["abrupt"]
     long = min(_SETTLING * row["youth"], max(row["age"] - episode["seconds"], 0.0) / 2)
     is_long = episode["seconds"] > long and episode["readings"] > 80
-    if is_long and episode["home"] > _COMING_AND_GOING:
+    if is_long and episode["home"] > _COMING_AND_GOING and episode["readings"] > 300:
         return True  # it is no lasting change, and its alarm would hide one
     if model["steady"]:  # unless it is young, and turns out to wander after all
         ebbing = episode["direction"] * row["ewma"] < 0.6 * episode["peak"] - 2 * min(limits[EWMA], 6.0)
