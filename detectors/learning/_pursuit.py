@@ -43,6 +43,12 @@ def note(row: Record, peaks: Floats) -> None:
 
 
 @inner
+def hold_sums(row: Record) -> None:
+    row["upper"] = min(row["upper"], _WIND_UP * row["limits"][CUSUM])
+    row["lower"] = min(row["lower"], _WIND_UP * row["limits"][CUSUM + 1])
+
+
+@inner
 def leaps(row: Record, direction: int) -> bool:
     views, limits = row["views"], row["limits"]
     clear = direction * gap(row["residuals"]) > _LEAP * row["sigma"] and direction * views[JUMP] > 0
@@ -87,10 +93,9 @@ def pursue_fault(row: Record, signals: int) -> None:
 @inner
 def pursue(row: Record, time: int, signals: int) -> None:
     """An episode lasts until the readings are likelier back where they belong than where it took them."""
-    episode, model, limits = row["episode"], row["model"], row["limits"]
+    episode, model = row["episode"], row["model"]
     note(row, episode["peaks"])
-    row["upper"] = min(row["upper"], _WIND_UP * limits[CUSUM])
-    row["lower"] = min(row["lower"], _WIND_UP * limits[CUSUM + 1])
+    hold_sums(row)
     if model["two_state"] and (row["expected"] > model["split"]) != (episode["expected"] > model["split"]):
         episode["seconds"] += row["interval"] / 2
         return  # a stopped machine shows nothing of a fault that it has while running

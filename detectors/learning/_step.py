@@ -4,7 +4,7 @@ import math
 
 from detectors._arrays import Floats, Integers, Record, Records
 from detectors._compiled import inner, kernel
-from detectors.learning._pursuit import note, pursue, pursue_fault, refuse
+from detectors.learning._pursuit import hold_sums, note, pursue, pursue_fault, refuse
 from detectors.learning._readings import is_silent, is_sound, take, value_at
 from detectors.learning._record import close_block
 from detectors.learning._state import (
@@ -172,6 +172,7 @@ def _judge(row: Record) -> None:
         row["stopped"], row["hushed"], row["known"] = 0, _STARTING, 0
     look(row, time, row["now"]["values"][0])
     if row["asked"]["retracing"]:
+        hold_sums(row)
         return
     resting = row["hushed"] or row["stopped"]
     if resting:

@@ -98,7 +98,7 @@ def rows(plant: Plant, sensors: list[int]) -> Iterator[SensorRow]:
 
 def _row(engine: Engine, sensor: int) -> SensorRow:
     summary, last = summarise(engine, sensor), latest(engine, sensor)
-    limits = summary.limits
+    limits, total = summary.limits, summary.learned and summary.learned.counter
     same = ("name", "unit", "status", "mode", "problem", "monitored", "alarms")
     more = ("confidence", "channel_of", "wear", "inspection")
     fields: dict[str, Any] = {name: getattr(summary, name) for name in (*same, *more)}
@@ -107,7 +107,7 @@ def _row(engine: Engine, sensor: int) -> SensorRow:
         group_kind=summary.group.kind if summary.group else None,
         value=last[1] if last else None,
         time=format_time(last[0]) if last else None,
-        centre=limits.centre if limits else None,
+        centre=limits.centre if limits and not total else None,
         sigma=limits.sigma if limits else None,
         budgeted=summary.monitored / limits.false_alarm_every
         if limits and limits.false_alarm_every

@@ -88,6 +88,12 @@ def present_figures(bank: Records, learners: Integers) -> dict[str, Floats]:
     """Of learners that are watching, as of their last readings."""
     trace = np.empty(len(learners), TRACE)
     present(bank, learners, trace)
+    for name in (
+        "expected",
+        "low",
+        "high",
+    ):  # of a counter's steps, which no band around its total could show
+        trace[name][bank["counter"][learners] != 0] = math.nan
     return {name: trace[name] for name in _FIGURES} | {
         "centre": trace["expected"],
         "in_alarm": bank["episode"]["told"][learners] * 1.0,

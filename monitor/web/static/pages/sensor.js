@@ -189,7 +189,7 @@ function versions({ summary, versions }) {
   );
 }
 
-const PANELS = [standing, wear, inspection, charts, group, validation, baseline, earlier, versions];
+const PANELS = [standing, wear, inspection, charts, baseline, group, validation, earlier, versions];
 
 function actions({ summary: { name: sensor, group }, charted, out_of_service: off }) {
   const decide = (label, path, explanation) =>
