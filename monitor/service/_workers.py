@@ -59,16 +59,19 @@ class Workers:
             self._jobs.put((not isinstance(job, FitLimits | FitGroup), next(self._serial), light))
 
     def warm_up(self, kinds: list[str]) -> None:
-        """If the charts' kernels are slow to come, nothing is compiled yet. A worker then does the others."""
-        helper = threading.Timer(2.0, self._pool.run, [[(partial(warm_up, one), _DEADLINE) for one in kinds]])
+        """If the charts' kernels are slow to come, nothing is compiled yet. A worker then does one more."""
+        helper = threading.Timer(
+            2.0, self._pool.run, [[(partial(warm_up, one), _DEADLINE) for one in kinds[:1]]]
+        )
         if kinds:
             helper.start()
         warm_up("charts")
         helper.cancel()
+        for kind in kinds[1:]:
+            warm_up(kind)
         if kinds:
             helper.join()
-        for kind in kinds:
-            warm_up(kind)
+            warm_up(kinds[0])
 
     def run(self) -> None:
         """Each of `size` threads does this, so that a slow job holds up only its own process."""

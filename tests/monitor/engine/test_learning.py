@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from scipy.signal import lfilter
 
 from monitor.alarms import AlarmEvent
+from monitor.demo._line import INTERVAL, PAST, Line
 from monitor.durations import SECOND
 from monitor.engine import history
 from monitor.engine.inputs import Action, Mode, Sample, Tick
@@ -355,3 +356,12 @@ def test_its_state_is_under_8_kb_a_sensor_after_a_year_as_after_a_month(hours):
     values = np.random.default_rng(0).normal(size=(50, hours))
     rig = watch({f"s{i}": one for i, one in enumerate(values)}, step=3600)
     assert 7000 < len(encode(rig.engine.stage(Learning))) / len(values) < 8000
+
+
+def test_the_demos_dryer_stops_and_starts_without_an_alarm():
+    line, seconds = Line(), INTERVAL * np.arange(-PAST, 3000)
+    dryer = [dict(line.messages(second))["plating/dryer"] for second in seconds.tolist()]
+    columns = {name: np.array([one[name] for one in dryer]) for name in ("current", "running")}
+    rig = watch(columns, step=INTERVAL, false_alarm_every="1d")
+    assert not rig.alarms()
+    assert learned(rig, "current").words.startswith("Stops with running.")
