@@ -20,6 +20,7 @@ from detectors.learning._model import (
 from detectors.learning._pursuit import is_young
 from detectors.learning._record import set_limits
 from detectors.learning._samples import LEAST_SAMPLES, Table, can_explain, tabulate
+from detectors.learning._schedule import put_off
 from detectors.learning._state import (
     BASELINE,
     CUSUM,
@@ -42,7 +43,6 @@ from detectors.learning._views import FADE, soften
 
 _NOBODY = np.zeros(0, np.int64)
 _LONGEST_YOUTH = 8 * DAY  # a week and its return
-_EVERY = 3 * DAY  # between reviews, at the most
 _DRIFT = 0.05  # σ a reading, unless the plan says otherwise
 _CHARTS_SHARE = 1 / 1.3  # of the budget
 _YOUNG_FLOOR = 1.0  # added at first to the designed limits of a wandering sensor, as a share of them
@@ -107,7 +107,7 @@ def design(plant: Plant, learner: int, scores: Floats | None = None) -> None:
     """The floors of its limits. On white noise they are the limits. `scores` are those of its samples."""
     row, plan = plant.bank[learner], plant.plan(learner)
     model, floors, interval = row["model"], row["floors"], _set_budget(row, plan)
-    drift = plan.drift or _DRIFT
+    drift, row["designed_interval"] = plan.drift or _DRIFT, interval
     if plan.drift and plan.drift_unit == "per-hour":
         drift = min(max(drift * interval / HOUR / model["sigma"], 1e-4), 3.0)
     scheme = quick_scheme(
@@ -155,8 +155,7 @@ def _set_budget(row: Record, plan: Plan) -> float:
 
 def _schedule(row: Record, plan: Plan) -> None:
     count, phase, interval = int(row["count"]), float(row["asked"]["phase"]), _set_budget(row, plan)
-    pause = min(0.4 * count, max(_EVERY / interval, 144))
-    row["next_review"] = count + int(pause * (0.9 + 0.2 * phase))
+    put_off(row)
     if count < BASELINE - 100:
         row["next_review"] = count + FIRST_FIT if count < 2 * FIRST_FIT else BASELINE - 1 - int(64 * phase)
     if row["lately"] * interval > 28 * DAY and row["lately"] > 1000:

@@ -87,7 +87,7 @@ LEARNER = np.dtype(
         ("inputs", "f8", TERMS),
         *_fields("f8", "expected sigma last_sum learned_since"),
         *_fields("i8", "next_review watch_from watched_since shunned_until known"),
-        *_fields("f4", "offset memory reviewed_sigma budget youth block_limit"),
+        *_fields("f4", "offset memory reviewed_sigma budget youth block_limit designed_interval"),
         *_fields("i4", "shunned lost hushed standing_in stops lone_stops"),
         ("anchor", "f4", 2),  # the range that a wandering sensor has owned up to, as the range's views see it
         ("rests", "f4", 3),  # values at which it may stand still, less the origin

@@ -7,6 +7,7 @@ from detectors._compiled import inner, kernel
 from detectors.learning._pursuit import hold_sums, note, pursue, pursue_fault, refuse
 from detectors.learning._readings import is_silent, is_sound, take, value_at
 from detectors.learning._record import close_block
+from detectors.learning._schedule import is_as_before, put_off
 from detectors.learning._state import (
     CLOCK,
     CUSUM,
@@ -182,7 +183,10 @@ def _judge(row: Record) -> None:
     row["calm"] += 1
     row["hushed"] -= row["hushed"] > 0
     if row["count"] >= row["next_review"] and is_sound(row):
-        row["wants"] |= REVIEW
+        if is_as_before(row):
+            put_off(row)
+        else:
+            row["wants"] |= REVIEW
     if row["fault"] or signals & OF_SENSOR:
         pursue_fault(row, signals)
     if episode["on"]:

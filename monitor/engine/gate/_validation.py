@@ -46,6 +46,8 @@ class Validation(msgspec.Struct):
     def screen(self, batch: Batch, tracks: Integers, charts: Records) -> tuple[Batch, Integers, list[Signal]]:
         """The readings to chart, their tracks, and the faults. An infinite value is one flagged bad."""
         size = len(batch)
+        if not self.last["on"][tracks].any() and np.isfinite(batch.value).all():
+            return batch, tracks, []
         verdicts, faults = np.empty(size, VERDICT), np.empty(size, FAULT)
         count = step_sensors(
             self.bank, tracks, batch.time, batch.value, np.zeros(size, bool), verdicts, faults

@@ -86,9 +86,9 @@ class Learning(Stage):
     def step(self, readings: Screened, out: Output) -> None:
         batch = readings.admitted
         if self.owners and len(batch):
-            placed = self.placements[batch.sensor]
-            chosen = (placed["learner"] > 0) & ((placed["from"] == 0) | (batch.arrival >= placed["from"]))
-            self._give(batch[chosen], placed["learner"][chosen] - 1, out)
+            placed, start = (self.placements[name][batch.sensor] for name in ("learner", "from"))
+            chosen = (placed > 0) & ((start == 0) | (batch.arrival >= start))
+            self._give(batch[chosen], placed[chosen] - 1, out)
 
     def take(self, happening: Happening, out: Output) -> None:
         match happening:
