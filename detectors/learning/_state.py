@@ -23,6 +23,7 @@ UNSEEN = -1e30  # the peak of a view that has none
 REVIEW, REFIT, SIGNAL, END, NEWS, FAULT, REFUSAL, RESTART = (1 << bit for bit in range(8))
 RETURNED, LEAPT_BACK, SETTLED = 1, 2, 3  # how an episode ends
 
+# The sizes of arrays are part of the stored format.
 SAMPLES = 368
 LONGEST_PERIOD = 42  # as a power of two of nanoseconds: 73 minutes, which keeps step with no shift or day
 BLOCKS = 32

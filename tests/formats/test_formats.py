@@ -15,12 +15,13 @@ from tests.rig import Rig, readings
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_data_folder_of_each_format_opens_whole_and_goes_on(version, tmp_path):
+def test_a_data_folder_of_each_format_opens_whole_and_goes_on(version, tmp_path, caplog):
     with tarfile.open(Path(__file__).with_name(f"{version}.tar.xz")) as archive:
         archive.extractall(tmp_path, filter="data")
     expected = json.loads((tmp_path / "expected.json").read_text())
     with DataFolder(tmp_path) as folder:
         rig = Rig(Core(folder))
+        assert not caplog.records, "a snapshot that does not load is passed over with a warning"
         standing = json.loads(json.dumps([as_json(alarm) for alarm in rig.engine.book]))
         for now, then in zip(standing, expected["alarms"], strict=True):
             assert {key: now[key] for key in then} == then
