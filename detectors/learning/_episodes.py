@@ -92,13 +92,13 @@ def end(plant: Plant, learner: int) -> None:
     # A steady sensor that strays and comes back by itself, day after day, is not steady.
     strayed = model["steady"] and not episode["abrupt"] and episode["ending"] == RETURNED
     often = not settled and _is_often_in_alarm(row, math.inf if strayed else episode["seconds"])
-    routine = _keeps_a_clock(row) or often or unripe
+    learned = _keeps_a_clock(row) or often or unripe or settled
     if settled and not young:
-        routine, peaks = True, np.minimum(peaks, widened)
-    if routine or settled or not episode["abrupt"]:
+        peaks = np.minimum(peaks, widened)
+    if learned or not episode["abrupt"]:
         row["anchor"] = np.maximum(row["anchor"], peaks[RANGE:JUMP])
         set_limits(row)
-    if routine or settled:
+    if learned:
         row["peaks"] = np.maximum(row["peaks"], peaks)
     elif reach < _NEAR_MISS or (row["habit"] > _HABIT and reach < _HARMLESS and not model["steady"]):
         row["peaks"] = np.maximum(row["peaks"], np.minimum(peaks, widened))
@@ -108,7 +108,7 @@ def end(plant: Plant, learner: int) -> None:
     row["ended"] = row["count"]
     if episode["ending"] != LEAPT_BACK:
         row["owed"], row["owed_until"] = episode["direction"], time + int(7 * DAY) * SECOND
-    if routine or settled:
+    if learned:
         doubt_since(row, int(episode["start"]), False)
         _put_on_record(row)
         if settled or often:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
+from detectors._compiled import inner, kernel
 from detectors.learning._readings import is_silent, is_sound, value_at
 from detectors.learning._state import CLOCK, CYCLES, DAY, SAMPLES, SECOND, SWITCH
 
@@ -72,6 +72,7 @@ def began_far_off(row: Record) -> bool:
     return bool(row["kind"] != SWITCH and high - low < 1e-4 * abs(low))
 
 
+@inner
 def can_explain(row: Record, time: int) -> bool:
     return is_sound(row) and not row["stopped"] and not is_silent(row, time)
 
@@ -81,7 +82,7 @@ def _samples_at(bank: Records, learners: Integers, times: Integers, out: Floats)
     now = bank[learners[0]]["now"]["time"]
     for place in range(len(learners)):
         row = bank[learners[place]]
-        usable = place == 0 or (is_sound(row) and not row["stopped"] and not is_silent(row, now))
+        usable = place == 0 or can_explain(row, now)
         for i in range(len(times)):
             cell = times[i] >> row["period"]
             kept = cell << row["period"] == times[i] and row["cell"] - SAMPLES < cell <= row["cell"]

@@ -42,6 +42,13 @@ def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
+def scattered(found: Mapping[str, Floats], places: Integers, size: int) -> dict[str, Floats]:
+    """Columns of `size` with these figures at `places`, and NaN elsewhere."""
+    whole = np.full((len(found), size), math.nan)
+    whole[:, places] = list(found.values())
+    return dict(zip(found, whole, strict=True))
+
+
 def columns(sensors: Integers, figures: Callable[[int], Mapping[str, float | None]]) -> dict[str, Floats]:
     found = defaultdict[str, Floats](lambda: np.full(len(sensors), math.nan))
     for place, sensor in enumerate(sensors.tolist()):

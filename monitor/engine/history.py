@@ -165,7 +165,7 @@ def retrace(
             engine.step([readings])
             engine.charts.tracks[0].baseline_end = engine.charts.tracks[0].held_count
         happenings: list[Input] = [] if learning else [readings]
-        if limits and not (last and last.period is part.period and not learning):
+        if limits and (learning or not last or last.period is not part.period):
             epoch = engine.charts.tracks[0].epoch
             happenings.insert(0, NewLimits(0, "past", "", epoch, limits, "", "", profile=profile))
         out = engine.step(happenings)

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from monitor.engine._engine import Engine
 from monitor.engine.outputs import LimitVersion
-from monitor.engine.stages.charts import Track
+from monitor.engine.stages.charts import Track, is_approval
 
 __all__ = ["Track", "put_together", "recall_approvals", "state_type", "taken_apart"]
 
@@ -27,4 +27,8 @@ def put_together(state: dict[str, Any], tracks: list[Track]) -> Engine:
 
 def recall_approvals(engine: Engine, versions: Callable[[str], Iterable[LimitVersion]]) -> None:
     """A snapshot of format 1 does not say which limits were approved. The stored versions do."""
-    engine.charts.recall_approvals(versions)
+    for track in (track for track in engine.charts.tracks if track.approved is None):
+        stored = versions(engine.sensors.names[track.sensor]) if track.learned else ()
+        own = [one for one in stored if (one.mode, one.epoch) == (track.mode, track.epoch)]
+        track.approved = any(is_approval(one.why) for one in own)
+        track.recalibrated = any(not one.reference for one in own if one.version == track.version)

@@ -187,6 +187,12 @@ class SensorSettings(Table):
         """Whether learning finds its faults too. A stated rate, and wear, need the baseline's validation."""
         return self.validation and not (self.max_rate or self.wear)
 
+    @property
+    def possible(self) -> tuple[float, float]:
+        """The range outside which a reading is refused."""
+        stated = self.valid_range if self.validation and self.default_rules else None
+        return stated or (-math.inf, math.inf)
+
     def _needing_fixed_limits(self) -> str | None:
         keys: tuple[str, ...] = ("centre", "limits", "subgroup", "counts", "rules", "detectors")
         keys += ("validation_rules", "default_rules")

@@ -147,8 +147,7 @@ class Gate(Stage):
         after = {"auto": NEVER if settings.inspection else AUTO, "never": NEVER}.get(settings.stale_after)
         gate["stale_after"] = parse_duration(settings.stale_after) * SECOND if after is None else after
         gate["timeout"] = timeout(gate) if gate["heard"] else 0
-        stated = settings.valid_range if settings.validation and settings.default_rules else None
-        gate["valid_low"], gate["valid_high"] = stated or (-math.inf, math.inf)
+        gate["valid_low"], gate["valid_high"] = settings.possible
         fixed = gate["fixed"]
         fixed["low"] = -math.inf if settings.low is None else settings.low
         fixed["high"] = math.inf if settings.high is None else settings.high

@@ -9,7 +9,7 @@ from monitor.engine.stages.charts._description import (
     summarise_track,
     summarise_version,
 )
-from monitor.engine.stages.charts._jobs import FitLimits, checks_for, plan_for
+from monitor.engine.stages.charts._jobs import FitLimits, checks_for, is_approval, plan_for
 from monitor.engine.stages.charts._stage import MOST_MODES, Charts
 from monitor.engine.stages.charts._track import Track
 from monitor.engine.stages.charts._wording import chart_finding
@@ -25,6 +25,7 @@ __all__ = [
     "VersionSummary",
     "chart_finding",
     "checks_for",
+    "is_approval",
     "plan_for",
     "summarise_limits",
     "summarise_track",

@@ -1,7 +1,7 @@
 """The control charts of all sensors: learning their limits, and then stepping them."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +19,7 @@ from detectors.fuzzy._sensor import REASONS
 from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine._batch import NO_READINGS, Batch, Screened
+from monitor.engine._numbers import scattered
 from monitor.engine._sensors import Sensors
 from monitor.engine._stage import Due, Happening, Situation, Stage
 from monitor.engine.gate import Validation
@@ -72,14 +73,6 @@ class Charts(Stage):
         index = self.modes.get(sensor, {}).get(mode)
         track = Track(sensor, mode) if index is None else self.tracks[index]
         return track.gives_way(self._sensors.settings(sensor))
-
-    def recall_approvals(self, versions: Callable[[str], Iterable[LimitVersion]]) -> None:
-        """For tracks from a data folder that does not say so itself."""
-        for track in (track for track in self.tracks if track.approved is None):
-            stored = versions(self._sensors.names[track.sensor]) if track.learned else ()
-            own = [one for one in stored if (one.mode, one.epoch) == (track.mode, track.epoch)]
-            track.approved = any(is_approval(one.why) for one in own)
-            track.recalibrated = any(not one.reference for one in own if one.version == track.version)
 
     def configure(self, sensor: int, situation: Situation, out: Output) -> None:
         if situation.declared and sensor not in self._sensors.retired:
@@ -141,11 +134,13 @@ class Charts(Stage):
 
     def due(self, now: int) -> list[int]:
         self._handing_over = {index for index in self._handing_over if self.tracks[index].handing_over}
-        sensors = sorted(
-            self.tracks[index].sensor for index in self._handing_over if self.tracks[index].learned
+        return sorted(
+            track.sensor
+            for index in self._handing_over
+            if (track := self.tracks[index]).learned
+            and self.current(track.sensor) == index
+            and not self.conditions(track.sensor)
         )
-        ready = (one for one in dict.fromkeys(sensors) if self.current(one) in self._handing_over)
-        return [one for one in ready if self.tracks[self.current(one)].learned and not self.conditions(one)]
 
     def jobs(self) -> Iterator[FitLimits]:
         return (job for index in range(len(self.tracks)) for job in self._jobs(index))
@@ -155,7 +150,7 @@ class Charts(Stage):
             return {}
         row, found = self.bank[index], dict[Kind, Finding]()
         if row["announced"]:
-            found["out-of-control"] = self._finding(index, row, None)
+            found["out-of-control"] = self._finding(index, row["announced"], row, None)
         if fault := self.validation.fault(index):
             found["sensor-fault"] = fault
         return found
@@ -192,9 +187,7 @@ class Charts(Stage):
         rows, confidence = self.bank[tracks], self.validation.last["confidence"][tracks]
         found = {name: np.where(rows["idle"], math.nan, one) for name, one in present_figures(rows).items()}
         found["confidence"] = confidence
-        columns = np.full((len(found), len(sensors)), math.nan)
-        columns[:, charted] = list(found.values())
-        return dict(zip(found, columns, strict=True))
+        return scattered(found, np.flatnonzero(charted), len(sensors))
 
     def _follow_settings(self, sensor: int, situation: Situation, out: Output) -> None:
         """Its limits stay in force until any new ones are ready."""
@@ -423,16 +416,16 @@ class Charts(Stage):
         for seen in changes[:count]:
             place, change = seen[["position", "change"]].tolist()
             self.tracks[tracks[place]].alarms += change == BEGAN
-            finding = (
-                None if change == ENDED else self._finding(tracks[place], seen, float(batch.value[place]))
-            )
+            finding = None
+            if change != ENDED:
+                finding = self._finding(tracks[place], seen["seen_by"], seen, float(batch.value[place]))
             out.signals.append(batch.signal(place, "out-of-control", finding))
 
-    def _finding(self, index: int, seen: Record, value: float | None) -> Finding:
+    def _finding(self, index: int, seen_by: int, seen: Record, value: float | None) -> Finding:
         track = self.tracks[index]
         assert track.limits
         normal = track.limits.baseline.centre + seen["origin"], track.limits.baseline.sigma
-        return bank_finding(self._sensors.settings(track.sensor).unit, seen, value, normal)
+        return bank_finding(self._sensors.settings(track.sensor).unit, seen_by, seen, value, normal)
 
     def _ask_river(self, batch: Batch, tracks: Integers, answers: Integers) -> None:
         for place in np.flatnonzero(

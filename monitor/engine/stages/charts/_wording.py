@@ -40,9 +40,10 @@ def chart_finding(
     return Finding(f"{seen}. {present}.{remark}", charts, DIRECTIONS.get(direction), shift, start, value)
 
 
-def bank_finding(unit: str, seen: Record, value: float | None, normal: tuple[float, float]) -> Finding:
+def bank_finding(
+    unit: str, seen_by: int, seen: Record, value: float | None, normal: tuple[float, float]
+) -> Finding:
     """`seen` is a track that has announced a disturbance, or one of the bank's changes."""
-    bits = seen["announced" if "announced" in (seen.dtype.names or ()) else "seen_by"]
-    charts = tuple(name for bit, name in enumerate((*CHARTS, *DETECTORS)) if bits >> bit & 1)
+    charts = tuple(name for bit, name in enumerate((*CHARTS, *DETECTORS)) if seen_by >> bit & 1)
     direction, shift, start = seen[["direction", "shift", "start"]].tolist()
     return chart_finding(unit, charts, direction, shift, start, value, normal)

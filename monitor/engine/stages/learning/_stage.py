@@ -18,6 +18,7 @@ from detectors.learning._state import BASELINE, LEARNER
 from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND
 from monitor.engine._batch import Batch, Screened, Signal
+from monitor.engine._numbers import scattered
 from monitor.engine._sensors import Sensors
 from monitor.engine._stage import Happening, Situation, Stage
 from monitor.engine.gate import fault_finding
@@ -146,9 +147,7 @@ class Learning(Stage):
         own = placed[chosen]
         sound = np.where(self.bank["asked"]["validated"][own], self.bank["told_fault"][own] == 0, math.nan)
         found = present_figures(self.bank, own) | {"confidence": sound}
-        columns = np.full((len(found), len(sensors)), math.nan)
-        columns[:, chosen] = list(found.values())
-        return dict(zip(found, columns, strict=True))
+        return scattered(found, chosen, len(sensors))
 
     def expectation(self, sensor: int, mode: str) -> Expectation | None:
         learner = self._modes.get(sensor, {}).get(mode, _NONE)
@@ -195,8 +194,7 @@ class Learning(Stage):
             learners.interrupt(row)
             row["episode"]["on"] &= situation.charted
         asked["watched"], asked["validated"], asked["paused"] = situation.charted, validated, False
-        stated = settings.valid_range if settings.validation and settings.default_rules else None
-        asked["valid_low"], asked["valid_high"] = stated or (-math.inf, math.inf)
+        asked["valid_low"], asked["valid_high"] = settings.possible
         asked["on_delay"], asked["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
         asked["frozen_after"] = settings.frozen_after or 0.0
         if situation.limits and situation.charted and not row["readings"]:
