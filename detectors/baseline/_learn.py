@@ -49,7 +49,7 @@ def learn_limits(values: Floats, times: Floats, plan: Plan, *, nearest_budget: b
         possible = min(max(budget / per_point, BUDGETS[0]), BUDGETS[1])
         drift = _drift(baseline, plan, per_point, pace.interval)
         limits = _designed_limits(baseline, points, spreads, plan, possible, drift)
-        warnings = list(_warnings(baseline, plan, possible))
+        warnings = list(_warnings(baseline, plan, possible, per_point))
         if not math.isclose(possible * per_point, budget):
             problem = (
                 f"At a reading every {pace.interval:.3g} s the budget is one false alarm in {budget:.3g}"
@@ -200,7 +200,7 @@ def _spread_limit(spreads: Floats, plan: Plan, budget: float) -> float:
     return fit_scores(roots).residual(float(score)) ** 2
 
 
-def _warnings(baseline: Baseline, plan: Plan, budget: float) -> Iterator[str]:
+def _warnings(baseline: Baseline, plan: Plan, budget: float, per_point: int) -> Iterator[str]:
     if not baseline.size:
         return
     if baseline.scores.shape == "constant":
@@ -218,8 +218,8 @@ def _warnings(baseline: Baseline, plan: Plan, budget: float) -> Iterator[str]:
         )
     if baseline.sigma and budget > 100 * baseline.size:
         yield (
-            f"The budget is extrapolated: it spans {budget / baseline.size:,.0f} baselines. Slow cycles and"
-            " rare spikes that the baseline did not see will add alarms. Recalibrate on more history."
+            f"These limits come from only {baseline.size * per_point:,} readings, which may have missed slow"
+            " cycles and rare spikes. Expect extra alarms until you recalibrate on more history."
         )
     if plan.counts and not _is_count(baseline):
         yield f"The counts vary more than a {plan.counts} chart allows, so limits follow their own spread."

@@ -53,10 +53,10 @@ def test_a_lasting_fault_does_not_chatter(name, fault, most, budget):
 
 @pytest.mark.parametrize("size", [50, 500])
 @pytest.mark.parametrize("name", ["white", "AR(1) 0.95", "AR(2) 1.2, −0.4", "Student t, 3 df"])
-def test_a_month_from_a_short_baseline_sees_drift_and_says_it_is_extrapolated(name, size):
+def test_a_month_from_a_short_baseline_sees_drift_and_warns_of_extra_alarms(name, size):
     for baseline, watched in generated(name, size, 500, sensors=10):
         limits = learn(baseline, Plan(MONTH))
-        assert any("extrapolated" in warning for warning in limits.warnings)
+        assert any("Expect extra alarms" in warning for warning in limits.warnings)
         assert len(watch(limits, watched + 0.05 * baseline.std() * np.arange(500)).alarms)
 
 

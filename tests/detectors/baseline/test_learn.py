@@ -58,7 +58,7 @@ def test_a_constant_is_silent_until_it_changes():
     [
         (noise(30), Plan(), "too short"),
         (noise(500).cumsum(), Plan(), "not stationary"),
-        (noise(500), Plan(1e6), "extrapolated"),
+        (noise(500), Plan(1e6), "come from only 500 readings"),
         (np.round(np.exp(2 + noise(500))), Plan(counts="c"), "vary more"),
     ],
 )
