@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from itertools import pairwise
 
 SECOND = 1_000_000_000  # every instant in Linewatch is an integer of nanoseconds since 1970 UTC
 
@@ -30,9 +31,18 @@ def parse_duration(text: str) -> float:
 
 
 def format_duration(seconds: float) -> str:
-    """The duration in its largest whole unit, to three digits."""
-    unit = next((unit for unit in ("y", "d", "h", "min", "s") if seconds >= _UNITS[unit]), "ms")
-    return f"{seconds / _UNITS[unit]:.3g} {unit}"
+    """Rounded as people say it: "82 s", "4 min 20 s", "12 h". For prose, not for values to be read back."""
+    for unit, smaller in pairwise(("y", "d", "h", "min", "s")):
+        if seconds >= 10 * _UNITS[unit]:
+            return f"{seconds / _UNITS[unit]:,.0f} {unit}"
+        whole, rest = divmod(round(seconds / _UNITS[smaller], 0), _UNITS[unit] / _UNITS[smaller])
+        if whole >= 1 and not rest:
+            return f"{whole:.0f} {unit}"
+        if whole >= 2:
+            return f"{whole:.0f} {unit} {rest:.0f} {smaller}"
+        if whole >= 1:
+            return f"{seconds / _UNITS[smaller]:.0f} {smaller}"
+    return f"{seconds:.2g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
 
 
 def format_time(time: int) -> str:

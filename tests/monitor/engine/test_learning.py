@@ -266,7 +266,7 @@ def test_an_alarm_gives_the_present_and_the_expected_value_and_keeps_up(noise):
 
 def test_a_young_sensor_owns_up(noise):
     [alarm] = watch({"a": 20 + noise(0.5) + 9 * (days(0.5) > 0.49)}).alarms()
-    assert alarm.finding.message.endswith("This rests on only 11.8 h of readings.")
+    assert alarm.finding.message.endswith("This rests on only 12 h of readings.")
 
 
 def test_delays_hold(noise):
