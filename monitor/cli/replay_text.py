@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from monitor.cli.terminal import print_table, say
 from monitor.durations import SECOND, format_duration, format_time
 from monitor.engine.summary import SensorSummary
+from monitor.listing import first_few
 from monitor.replay import Replay, ReplayedAlarm
 
 _MOST_SHOWN, _MOST_NAMED = 30, 8
@@ -30,7 +31,7 @@ def print_replay(run: Replay) -> None:
         for remark in filter(None, _remarks(sensor)):
             remarks[remark].append(sensor.name)
     for remark, names in remarks.items():
-        say(f"{_some(names)}: {remark}")
+        say(f"{first_few(names, _MOST_NAMED)}: {remark}")
     for note in run.notes:
         say(note)
     for verdict, words in _SKIPPED.items():
@@ -45,7 +46,7 @@ def _print_headline(run: Replay, uncharted: int) -> None:
         line += f" {uncharted:,} {'sensor was' if uncharted == 1 else 'sensors were'} not charted."
     say(line)
     if standing := [*dict.fromkeys(one.alarm.sensor for one in alarms if one.cleared_row is None)]:
-        say(f"Still in alarm at the end: {_some(standing)}.")
+        say(f"Still in alarm at the end: {first_few(standing, _MOST_NAMED)}.")
     say()
 
 
@@ -96,11 +97,6 @@ def _print_sensors(run: Replay, sensors: list[SensorSummary]) -> None:
         rows.append((sensor.name, f"{sensor.monitored:,}", counts[sensor.name], budget, share, normal))
     print_table(("Sensor", ">Charted", ">Alarms", ">Budgeted", ">In alarm", "What is normal"), rows)
     say("Budgeted: the false alarms to expect in so many readings, by --false-alarm-every.", "")
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
 def _is_uncharted(sensor: SensorSummary) -> bool:

@@ -10,6 +10,7 @@ from monitor.durations import format_time
 from monitor.forecast._question import Report, Unit
 from monitor.forecast._rivals import NAMES
 from monitor.forecast._runs import DAY
+from monitor.listing import first_few
 
 _LAST_DAY = 2_900_000  # since 1970, in the year 9909
 
@@ -72,10 +73,7 @@ def remarks(report: Report) -> list[str]:
     units: dict[str, list[str]] = {}
     for unit in report.units:
         units.setdefault(unit.words, []).append(unit.name)
-    lines = [
-        ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8) + f": {words}"
-        for words, names in units.items()
-    ]
+    lines = [f"{first_few(names, 8)}: {words}" for words, names in units.items()]
     if outliers := sum(unit.model.outliers for unit in report.units):
         lines.append(f"Readings set aside as spikes: {outliers}.")
     return lines + ([_choice_words(report.choice)] if report.choice else []) + report.notes

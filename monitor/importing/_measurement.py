@@ -11,6 +11,7 @@ from monitor.durations import SECOND
 from monitor.errors import InputError
 from monitor.ingest.payloads import housekeeping
 from monitor.ingest.tables import Block
+from monitor.listing import first_few
 from monitor.settings import InfluxSettings
 from monitor.sinks.influx import InfluxServer, Scan, identifier
 from monitor.storage import EARLIEST
@@ -142,4 +143,4 @@ class Measurement:
 
 
 def _some(names: set[str]) -> str:
-    return ", ".join(sorted(names)[:10]) + f" and {len(names) - 10:,} more" * (len(names) > 10)
+    return first_few(sorted(names), 10)

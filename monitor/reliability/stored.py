@@ -8,6 +8,7 @@ from typing import Any
 
 from monitor.alarms import Notice
 from monitor.errors import InputError, SinkError
+from monitor.listing import first_few
 from monitor.reliability._estimate import Estimate, format_count
 from monitor.reliability.assets import (
     Asset,
@@ -159,7 +160,7 @@ def _too_early(events: Iterable[Event], periods: Iterable[Period]) -> Iterator[s
     if early:
         names = sorted(set(early))
         yield (
-            f"{', '.join(names[:5])}{' and others' * (len(names) > 5)}: the figures leave out "
+            f"{first_few(names, 5)}: the figures leave out "
             f"{format_count(len(early), 'failure')} from before monitoring began. "
             "If no event since some date is missing, give that date as complete_since."
         )

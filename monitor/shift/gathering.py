@@ -12,6 +12,7 @@ from monitor.durations import SECOND, format_duration, format_time
 from monitor.engine import Engine
 from monitor.engine.inputs import Window
 from monitor.engine.summary import SensorSummary, labels, sensors_with, summarise
+from monitor.listing import first_few
 from monitor.settings import AssetSettings, is_named
 from monitor.shift._summary import Item, ItemKind, ShiftSummary, section
 from monitor.storage import DataFolder
@@ -87,8 +88,7 @@ class _Plant:
         first, (_, *others) = incident.first, incident.sensors
         title, text = self._shown(first.sensor), first.finding.message
         if others:
-            more = f" and {len(others) - _NAMED:,} more" * (len(others) > _NAMED)
-            text = f"{title} moved first, then {', '.join(map(self._shown, others[:_NAMED]))}{more}. {text}"
+            text = f"{title} moved first, then {first_few([*map(self._shown, others)], _NAMED)}. {text}"
             title = f"{incident.machine or title}, {len(others) + 1:,} sensors"
         if incident.ended is not None:
             text += f" It lasted {format_duration(max(0, incident.ended - first.raised) / SECOND)}."

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.durations import format_duration, parse_duration
+from monitor.listing import first_few
 
 
 @pytest.mark.parametrize(
@@ -33,3 +34,10 @@ def test_rounding_carries_into_the_larger_unit(seconds, said):
 def test_a_rounded_duration_is_within_five_percent():
     for seconds in np.geomspace(0.001, 3e9, 2000):
         assert parse_duration(format_duration(seconds)) == pytest.approx(seconds, rel=0.0501)
+
+
+@pytest.mark.parametrize(
+    ("count", "said"), [(1, "0"), (2, "0, 1"), (3, "0, 1 and 1 more"), (1202, "0, 1 and 1,200 more")]
+)
+def test_a_long_list_is_cut_short_and_says_by_how_much(count, said):
+    assert first_few([*map(str, range(count))], 2) == said

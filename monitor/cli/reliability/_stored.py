@@ -11,6 +11,7 @@ from monitor.cli.reliability import _flags as flags
 from monitor.cli.reliability._output import print_figures, print_findings
 from monitor.cli.terminal import Config, Json, print_json
 from monitor.errors import InputError
+from monitor.listing import first_few
 
 if TYPE_CHECKING:
     from monitor.reliability.stored import StoredAnalysis
@@ -106,7 +107,7 @@ def import_(
 
     notes, start, end = list(log.notes), format_time(covered.start), format_time(covered.end)
     if others := sorted(covered.assets.keys() - {asset.name for asset in settings.assets}):
-        listed = ", ".join(others[:10]) + ", ..." * (len(others) > 10)
+        listed = first_few(others, 10)
         notes.append(f"Not under [[assets]], so known from logs alone: {listed}.")
     if as_json:
         counts = {"imported": new, "already_recorded": len(events) - new, "start": start, "end": end}

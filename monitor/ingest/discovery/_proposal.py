@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from monitor.durations import format_duration
 from monitor.ingest.discovery._remarks import qos_warning
 from monitor.ingest.discovery._survey import HeardSensor, HeardTopic, Survey, hex_fields, lacks_birth
+from monitor.listing import first_few
 from monitor.settings import MqttSettings, matches
 
 _MAX_TABLES = 200
@@ -127,8 +128,7 @@ def _table(pattern: str, topics: list[HeardTopic], sensors: dict[str, HeardSenso
         yield f"#   and {len(sensors) - _LISTED:,} more"
     passed = [name for topic in topics for name in sorted(topic.passed) if name not in sensors]
     if passed:
-        more = f", and {len(passed) - _LISTED:,} more" * (len(passed) > _LISTED)
-        yield from _comment(f"Passed over: {', '.join(passed[:_LISTED])}{more}.")
+        yield from _comment(f"Passed over: {first_few(passed, _LISTED)}.")
     yield "[[sensors]]"
     yield f"topic = {_quoted(pattern)}"
     yield '# exclude = ["rssi", "*/raw"]  # fields to leave out'

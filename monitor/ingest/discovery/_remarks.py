@@ -4,6 +4,7 @@ import re
 
 from monitor.durations import format_duration
 from monitor.ingest.discovery._survey import HeardTopic, Survey
+from monitor.listing import first_few
 
 _NAMED = 3
 _QUALITY = re.compile(r"/(q|qc|quality)$", re.I)
@@ -43,9 +44,8 @@ def at_qos_0(survey: Survey) -> list[str]:
 def qos_warning(survey: Survey) -> str | None:
     if not (topics := at_qos_0(survey)):
         return None
-    more = f" and {len(topics) - _NAMED:,} more" * (len(topics) > _NAMED)
     return (
-        f"Published at QoS 0: {', '.join(topics[:_NAMED])}{more}. "
+        f"Published at QoS 0: {first_few(topics, _NAMED)}. "
         "What is sent while Linewatch is away is lost, "
         "unless the broker queues it. Publish at QoS 1, or set `queue_qos0_messages true` in Mosquitto."
     )

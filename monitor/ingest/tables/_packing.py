@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import BinaryIO, cast
 
+from monitor.listing import first_few
+
 from ._rows import ReadError, check_unpacked, choose
 
 ZIP = b"PK\x03\x04"
@@ -76,7 +78,7 @@ class Packing:
         if len(files) > 1 and self.sheet and (len(tables) > 1 or self.sheet in files):
             tables, self.sheet = [choose(self.sheet, list(files), "file in the zip", "--sheet")], None
         elif len(tables) > 1:
-            listed = ", ".join(tables[:20]) + ", ..." * (len(tables) > 20)
+            listed = first_few(tables, 20)
             raise ReadError(None, f"a zip of several files. Give --sheet one of: {listed}.")
         elif len(files) > 1:
             notes.append(f'"{tables[0]}" was read from the zip. --sheet names another file.')

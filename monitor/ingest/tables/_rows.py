@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from monitor.listing import first_few
+
 BATCH_CELLS = 200_000
 MAX_CELL = 131_072  # the limit of Python's csv
 MAX_COLUMNS = 20_000
@@ -49,5 +51,5 @@ def choose(wanted: str, present: Sequence[str], what: str, flag: str) -> str:
     alike = {name for name in present if name.casefold() == wanted.strip().casefold()}
     if len(alike) == 1:
         return alike.pop()
-    listed = ", ".join(present[:100]) + (", ..." if len(present) > 100 else "")
+    listed = first_few(present, 100)
     raise ReadError(None, f'no {what} is named "{wanted}". Give {flag} one of: {listed}.')

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.listing import first_few
+
 from ._clocks import Clock
 from ._header import is_unit
 from ._layout import find_layout
@@ -150,8 +152,7 @@ class SeriesFile:
     def _notes(self) -> list[str]:
         turned = ["The newest row comes first, so rows are read and counted from the end."]
         passed = [f"{name} ({what})" for name, what in self.passed_over.items()]
-        more = f" and {len(passed) - _MOST_LISTED:,} more" * (len(passed) > _MOST_LISTED)
-        listed = [f"Columns passed over: {', '.join(passed[:_MOST_LISTED])}{more}."] * bool(passed)
+        listed = [f"Columns passed over: {first_few(passed, _MOST_LISTED)}."] * bool(passed)
         return [*listed, *self._layout.notes, *(turned if self._newest_first else []), *self._table.notes]
 
     def _select(self, wanted: tuple[str, ...]) -> None:

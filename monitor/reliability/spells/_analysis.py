@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.optimize import approx_fprime, minimize
 
+from monitor.listing import first_few
 from monitor.reliability._estimate import Estimate, Floats, format_count, format_time, normal_bound
 from monitor.reliability._likelihood import FitError
 from monitor.reliability.growth import RepairData
@@ -174,8 +175,7 @@ def _findings(result: SpellAnalysis, uneven: bool) -> Iterator[str]:
     if len(ranked) == 1:
         yield f"The chance of being in a bad spell now is {100 * ranked[0][0]:.0f} %."
     elif likely := [f"{name} ({100 * chance:.0f} %)" for chance, name in ranked if chance >= 0.5]:
-        more = f" and {len(likely) - _MOST_NAMES} more" * (len(likely) > _MOST_NAMES)
-        yield f"Probably in a bad spell now: {', '.join(likely[:_MOST_NAMES])}{more}."
+        yield f"Probably in a bad spell now: {first_few(likely, _MOST_NAMES)}."
     else:
         yield f"None is likely to be in a bad spell now. The highest chance is {100 * ranked[0][0]:.0f} %."
 
