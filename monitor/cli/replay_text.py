@@ -1,18 +1,15 @@
 """A replay's result in words and tables: the findings first, then the sensors, then what was assumed."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from monitor.cli.terminal import print_table, say
 from monitor.durations import SECOND, format_duration, format_time
-from monitor.engine.summary import SensorSummary
+from monitor.engine.summary import YOUNG_FOOTNOTE, SensorSummary, with_asterisk, without_age
 from monitor.listing import first_few
 from monitor.replay import Replay, ReplayedAlarm
 
 _MOST_SHOWN, _MOST_NAMED = 30, 8
-_YOUNG = re.compile(r" This rests on only .*? of readings\.")
-_SEEN = re.compile(r" Seen for [^,]*\.$|(?<=\.) Seen for .*, so it may yet .*$")
 _SKIPPED = {
     "missing": "empty cells, not numbers, or marked bad",
     "late": "out of order, and not charted. Check --timezone and --sensor-column",
@@ -57,7 +54,7 @@ def _print_alarms(run: Replay) -> None:
         return
     worst = sorted(alarms, key=lambda one: (one.cleared_row is not None, one.row - (one.cleared_row or 0)))
     shown = sorted(worst[:_MOST_SHOWN], key=lambda one: one.row)
-    young = {id(one) for one in shown if _YOUNG.search(one.alarm.finding.message)}
+    findings = [with_asterisk(one.alarm.finding.message) for one in shown]
     print_table(
         (*["Raised (UTC)"] * run.timed, ">Row", ">Lasted", "Sensor", "Kind", "Finding"),
         (
@@ -67,13 +64,13 @@ def _print_alarms(run: Replay) -> None:
                 _length(one, timed=run.timed),
                 one.alarm.sensor,
                 one.alarm.kind,
-                _YOUNG.sub(" *", one.alarm.finding.message),
+                finding,
             )
-            for one in shown
+            for one, finding in zip(shown, findings, strict=True)
         ),
     )
-    if young:
-        say("* The sensor had seen less than a week, so this may be something normal that was new to it.")
+    if any(finding.endswith("*") for finding in findings):
+        say(YOUNG_FOOTNOTE)
     if len(alarms) > len(shown):
         say(f"These are the {len(shown)} longest. --json gives all.")
     say()
@@ -93,7 +90,7 @@ def _print_sensors(run: Replay, sensors: list[SensorSummary]) -> None:
         every = limits and limits.false_alarm_every
         budget = f"{float(f'{sensor.monitored / every:.2g}'):g}" if every else ""
         normal = f"Centre {limits.centre:.6g}, σ {limits.sigma:.3g}." if limits else ""
-        normal = _SEEN.sub("", sensor.learned.words) if sensor.learned else normal
+        normal = without_age(sensor.learned.words) if sensor.learned else normal
         rows.append((sensor.name, f"{sensor.monitored:,}", counts[sensor.name], budget, share, normal))
     print_table(("Sensor", ">Charted", ">Alarms", ">Budgeted", ">In alarm", "What is normal"), rows)
     say("Budgeted: the false alarms to expect in so many readings, by --false-alarm-every.", "")

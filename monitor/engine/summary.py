@@ -28,7 +28,13 @@ from monitor.engine.stages.charts import (
 )
 from monitor.engine.stages.groups import Groups, GroupSummary
 from monitor.engine.stages.inspection import Inspections, InspectionSummary
-from monitor.engine.stages.learning import LearnedSummary, Learning
+from monitor.engine.stages.learning import (
+    YOUNG_FOOTNOTE,
+    LearnedSummary,
+    Learning,
+    with_asterisk,
+    without_age,
+)
 from monitor.engine.stages.wear import Wear, WearPath, WearSummary, path_of
 
 __all__ = ["InspectionSummary", "LimitsSummary", "TrackSummary", "VersionSummary", "WearPath", "WearSummary"]
@@ -61,6 +67,7 @@ __all__ += [
     "sensors_with",
     "wear_path",
 ]
+__all__ += ["YOUNG_FOOTNOTE", "with_asterisk", "without_age"]
 
 Status = Literal["learning", "watching", "paused", "unwatched", "quarantined", "out-of-service", "retired"]
 

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from monitor.alarms import Alarm, as_json
-from monitor.engine.summary import SensorSummary, tracks, wear_path
+from monitor.engine.summary import YOUNG_FOOTNOTE, SensorSummary, tracks, wear_path, with_asterisk
 from monitor.errors import InputError
 from monitor.replay import Replay
 from monitor.web._traces import as_traces, thin
@@ -71,9 +71,15 @@ class Report:
             ],
             "charts": [self._chart(one, raised[one.name], len(charted)) for one in charted],
             "alarms": [
-                as_json(one.alarm) | {"row": one.row, "cleared_row": one.cleared_row}
+                as_json(one.alarm)
+                | {
+                    "row": one.row,
+                    "cleared_row": one.cleared_row,
+                    "message": with_asterisk(one.alarm.finding.message),
+                }
                 for one in alarms[:_MOST_ALARMS]
             ],
+            "footnote": YOUNG_FOOTNOTE,
         }
 
     def _chart(self, summary: SensorSummary, alarms: list[Alarm], among: int) -> dict[str, Any] | None:

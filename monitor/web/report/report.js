@@ -107,7 +107,6 @@ function verdict() {
   ];
 }
 
-const YOUNG = / This rests on only .*? of readings\./;
 const SENSORS = [
   ["Sensor", (one) => chartLink(one.name), "name"],
   ["Centre", ({ limits, unit }) => amount(limits?.centre, limits?.sigma, unit), "number"],
@@ -122,7 +121,7 @@ const ALARMS = [
   ["Row", (one) => count(one.row), "number"],
   ["Lasted", lasted, "number"],
   ["Sensor", (one) => chartLink(one.sensor, (chart) => around(one, chart)), "name"],
-  ["Finding", (one) => [h("b", null, words(one.kind)), " ", one.message.replace(YOUNG, " *")], "wide"],
+  ["Finding", (one) => [h("b", null, words(one.kind)), " ", one.message], "wide"],
 ].filter(Boolean);
 
 function draw() {
@@ -152,10 +151,7 @@ function draw() {
       "Alarms",
       remark(first(report.alarms.length, report.alarm_count, "first")),
       table(ALARMS, report.alarms, { empty: "No alarm was raised." }),
-      remark(
-        report.alarms.some((one) => YOUNG.test(one.message)) &&
-          "* The sensor had seen less than a week, so this may be something normal that was new to it",
-      ),
+      report.alarms.some((one) => one.message.endsWith("*")) && h("p", null, quiet(report.footnote)),
     ),
     panel("Sensors, worst first", remark(...limited), table(SENSORS, report.sensors)),
     report.notes.length > 0 &&

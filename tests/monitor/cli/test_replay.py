@@ -136,3 +136,14 @@ def test_with_validation_in_front_the_budget_holds_and_a_ramp_is_caught(kind, tm
     alarms = replay(tmp_path / "a.csv", "--baseline", 1000, "--false-alarm-every", 370)["alarms"]
     assert 0.5 <= sum(alarm["row"] < 6000 for alarm in alarms) / (40 * 5000 / 370) <= 1.5
     assert len({alarm["sensor"] for alarm in alarms if alarm["row"] >= 6000}) >= 36
+
+
+def test_a_young_sensors_caveat_is_a_footnote_in_the_table_and_whole_in_json(tmp_path):
+    values = np.random.default_rng(0).normal(size=1300) + 9 * (np.arange(1300) >= 1200)
+    np.savetxt(path := tmp_path / "young.csv", values, header="a", comments="")
+    text = CliRunner().invoke(app, ["replay", str(path), "--false-alarm-every", "100000"]).output
+    assert text.count(" *") == 1
+    assert text.count("less than a week") == 1
+    assert "rests on" not in text
+    assert "Seen for" not in text
+    assert "This rests on only 20 min of readings." in replay(path)["alarms"][-1]["message"]

@@ -91,3 +91,10 @@ def test_a_bad_path_is_refused_before_the_run_and_nothing_is_overwritten(tmp_pat
 def test_a_report_loads_no_server():
     code = "import sys, monitor.web.report; sys.exit(bool({'fastapi', 'uvicorn'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_young_sensors_caveat_is_a_footnote(tmp_path, page):
+    report(table(tmp_path / "young.csv", {"a": noise(1300) + 9 * (np.arange(1300) > 1200)}))
+    page.goto((tmp_path / "young.html").as_uri())
+    expect(page.get_by_text("is expected. *")).to_be_visible()
+    expect(page.get_by_text("* The sensor had seen less than a week")).to_be_visible()

@@ -2,5 +2,6 @@
 
 from monitor.engine.stages.learning._description import Expectation, LearnedSummary
 from monitor.engine.stages.learning._stage import Learning
+from monitor.engine.stages.learning._wording import YOUNG_FOOTNOTE, with_asterisk, without_age
 
-__all__ = ["Expectation", "LearnedSummary", "Learning"]
+__all__ = ["YOUNG_FOOTNOTE", "Expectation", "LearnedSummary", "Learning", "with_asterisk", "without_age"]

@@ -11,6 +11,24 @@ from monitor.engine._numbers import about, amount, listed, moment
 from monitor.engine.stages.charts import chart_finding
 
 _PER_READING = "a reading"
+_YOUNG, _SEEN = "This rests on only {} of readings.", "Seen for {}."
+YOUNG_FOOTNOTE = "* The sensor had seen less than a week, so this may be something normal that was new to it."
+
+
+def with_asterisk(message: str) -> str:
+    """For a table of alarms, where `YOUNG_FOOTNOTE` gives a young sensor's caveat once."""
+    return _replace_last(message, _YOUNG, " *")
+
+
+def without_age(words: str) -> str:
+    """For a table of what sensors have learned, where all have seen the same file."""
+    return _replace_last(words, _SEEN, "")
+
+
+def _replace_last(text: str, sentence: str, new: str) -> str:
+    start, end = sentence.split("{}")
+    before, found, rest = text.rpartition(f" {start}")
+    return before + new if found and rest.endswith(end) else text
 
 
 def episode_finding(row: Record, unit: str) -> Finding | None:
@@ -18,7 +36,7 @@ def episode_finding(row: Record, unit: str) -> Finding | None:
         return None
     unit = f"{unit} {_PER_READING}".lstrip() if row["counter"] else unit
     young = row["watch_from"] and row["age"] < min(row["youth"], 7 * DAY)
-    remark = f" This rests on only {format_duration(row['age'])} of readings." if young else ""
+    remark = " " + _YOUNG.format(format_duration(row["age"])) if young else ""
     normal = seen.expected, seen.sigma
     return chart_finding(
         unit, seen.charts, seen.direction, seen.shift, seen.start, seen.value, normal, remark
@@ -50,7 +68,7 @@ def learned_words(known: Knowledge, unit: str, name: Callable[[int], str]) -> It
     if known.settled:
         yield f"It settled at a new level{f' on {when}' if (when := moment(known.settled)) else ''}."
     caution = ", so it may yet meet something normal for the first time" if known.young else ""
-    yield f"Seen for {format_duration(known.seen)}{caution}."
+    yield _SEEN.format(format_duration(known.seen) + caution)
 
 
 def _expectation(known: Knowledge, verb: str, unit: str, name: Callable[[int], str]) -> Iterator[str]:
