@@ -39,10 +39,10 @@ def system_panels(model: SystemFile, result: SystemAnalysis, confidence: float =
     elif result.importance:
         critical = result.importance[0].criticality is not None
         shares = {
-            row.part: (row.criticality or 0) if critical else row.structural for row in result.importance
+            row.label: (row.criticality or 0) if critical else row.structural for row in result.importance
         }
         name = "Criticality" if critical else "Structural importance"
-        panels["Parts that matter most"] = partial(_ranked, shares, {}, name, False)
+        panels["What matters most"] = partial(_ranked, shares, {}, name, False)
     return {title: partial(titled, title, draw) for title, draw in panels.items()}
 
 

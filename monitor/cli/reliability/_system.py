@@ -54,14 +54,17 @@ def system(
         return
     print_findings(result.findings, result.warnings, notes)
     print_figures(
-        ("Part", "Criticality", "Birnbaum", "Structural"),
-        ((row.part, row.criticality, row.birnbaum, row.structural) for row in result.importance[:_MOST_ROWS]),
+        ("Failure of", "Criticality", "Birnbaum", "Structural"),
+        (
+            (row.label, row.criticality, row.birnbaum, row.structural)
+            for row in result.importance[:_MOST_ROWS]
+        ),
     )
     print_figures(
         ("Minimal cut", "Probability"),
         ((", ".join(cut.parts), cut.probability) for cut in result.cuts[:_MOST_ROWS]),
     )
     if len(result.importance) > _MOST_ROWS:
-        say(f"--json lists all {len(result.importance):,} parts.")
+        say(f"--json lists all {len(result.importance):,}.")
     elif result.signature:
         say("", f"Signature, from the first failure on: {', '.join(map(format_number, result.signature))}")

@@ -99,7 +99,9 @@ def analyse_system(
     plain = if_possible(compile_system, system) if common_causes or joints else None
     if plain and (chances := _chances(Figures.of(plain.parts), mission)) is not None:
         result = replace(result, if_independent=plain.chances(*chances)[1])
-    result = replace(result, parts=len(given))
+    causes = {cause.name for cause in common_causes}
+    ranked = tuple(replace(row, common_cause=row.part in causes) for row in result.importance)
+    result = replace(result, parts=len(given), importance=ranked)
     return replace(
         result, findings=tuple(findings(result, unit)), warnings=(*warnings(result, given), *notes)
     )

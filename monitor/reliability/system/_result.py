@@ -21,6 +21,12 @@ class Importance:
     """The chance that it does."""
     criticality: float | None
     """The share of the system's chance of failure that a perfect part would remove."""
+    common_cause: bool = False
+    """`part` names a common cause, which is ranked with the parts."""
+
+    @property
+    def label(self) -> str:
+        return self.part + " (common cause)" * self.common_cause
 
 
 @dataclass(frozen=True)
@@ -82,10 +88,11 @@ def findings(result: SystemAnalysis, unit: str) -> Iterator[str]:
     if result.cuts:
         yield f"The likeliest way to fail is that of {', '.join(result.cuts[0].parts)}."
     if len(result.importance) > 1 and (share := result.importance[0].criticality):
-        yield (
-            f"No part matters more than {result.importance[0].part}: "
-            f"a perfect one would cut the chance of failure by {100 * share:.3g} %."
-        )
+        worst, gain = result.importance[0], f"would cut the chance of failure by {100 * share:.3g} %."
+        if worst.common_cause:
+            yield f"Nothing matters more than the common cause {worst.part}: ruling it out {gain}"
+        else:
+            yield f"No part matters more than {worst.part}: a perfect one {gain}"
 
 
 def warnings(result: SystemAnalysis, parts: Sequence[Part]) -> Iterator[str]:

@@ -331,3 +331,11 @@ def test_fitted_rates_give_a_chain_intervals():
     low, high = result["unavailability_interval"]
     assert low < result["unavailability"] / 2 < result["unavailability"] * 2 < high
     assert result["long_run_interval"]["none_ready"] == [low, high]
+
+
+def test_a_common_cause_is_not_called_a_part():
+    text = " ".join(run("system", EXAMPLES / "common-cause.toml").split())
+    assert "Nothing matters more than the common cause blocked_intake: ruling it out would cut" in text
+    assert "blocked_intake (common cause) 0.40" in text
+    ranked = as_json("system", EXAMPLES / "common-cause.toml")["importance"]
+    assert [row["part"] for row in ranked if row["common_cause"]] == ["blocked_intake"]
