@@ -146,4 +146,7 @@ def test_a_young_sensors_caveat_is_a_footnote_in_the_table_and_whole_in_json(tmp
     assert text.count("less than a week") == 1
     assert "rests on" not in text
     assert "Seen for" not in text
-    assert "This rests on only 20 min of readings." in replay(path)["alarms"][-1]["message"]
+    assert (
+        "This rests on only 20 min of readings."
+        in replay(path, "--false-alarm-every", 100_000)["alarms"][-1]["message"]
+    )
