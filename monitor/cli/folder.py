@@ -67,7 +67,12 @@ def submit(folder: "DataFolder", inputs: Sequence["Input"]) -> None:
         say("The service has not taken this up yet. It is stored, and waits for it.", err=True)
 
 
-def user() -> str:
+def user(settings: "Settings") -> str:
+    """For the audit trail. Without tokens it is the name that the console and the other commands get."""
+    from monitor.settings import LOCAL_USER
+
+    if not settings.http.tokens:
+        return LOCAL_USER
     try:
         return getpass.getuser()
     except (KeyError, OSError):

@@ -92,7 +92,7 @@ def import_(
             raise InputError(" ".join([f"{file or measurement}: holds no readings.", *notes, hint]))
         submit(folder, [one for one in loaded.declared if folder.records.position(one.names[0]) is None])
         with progress_bar("Learning") as show:
-            learned = head_start(loaded, settings, history, folder.records, user(), show)
+            learned = head_start(loaded, settings, history, folder.records, user(settings), show)
         submit(folder, [learned] * bool(learned.sensors))
     notes += [f"{loaded.stored_already:,} readings were stored already."] * bool(loaded.stored_already)
     names = [one.names[0] for one in loaded.declared]

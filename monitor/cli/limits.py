@@ -43,7 +43,7 @@ def recalibrate(
         from monitor.cluster import connected
 
         with connected(settings) as cluster:
-            results, missing = cluster.recalibrate(sensor, span, user() if apply else None)
+            results, missing = cluster.recalibrate(sensor, span, user(settings) if apply else None)
     else:
         results, missing = _recalibrate_here(config, sensor, span, apply), {}
     proposals = [(one, applied) for one, applied in results if isinstance(one, Proposal)]
@@ -85,7 +85,10 @@ def _recalibrate_here(
         proposals = [one for one in results if isinstance(one, recalibration.Proposal)]
         folder.records.propose(proposals)
         passed = [one for one in proposals if apply and not one.objections]
-        submit(folder, [recalibration.approval(engine, one, now, user(), "Recalibrated.") for one in passed])
+        submit(
+            folder,
+            [recalibration.approval(engine, one, now, user(settings), "Recalibrated.") for one in passed],
+        )
     return [
         (one, apply and isinstance(one, recalibration.Proposal) and not one.objections) for one in results
     ]
@@ -140,10 +143,10 @@ def approve(
     """Put open proposals in force, whatever the guards said."""
     from monitor.recalibration import Proposal, approval
 
-    with opened(config) as (_, folder):
+    with opened(config) as (settings, folder):
         engine = folder.journal.recover()
         new = [
-            approval(engine, proposal, time.time_ns(), user(), why, as_reference=as_reference)
+            approval(engine, proposal, time.time_ns(), user(settings), why, as_reference=as_reference)
             for one in _named(engine, sensor)
             for proposal in folder.records.proposals(Proposal, engine.sensors.names[one])
             if mode in (None, proposal.mode)
@@ -166,10 +169,12 @@ def roll_back(
     """Put an earlier version of limits in force again, as a new version."""
     from monitor.recalibration import rollback
 
-    with opened(config) as (_, folder):
+    with opened(config) as (settings, folder):
         engine = folder.journal.recover()
         names = [engine.sensors.names[one] for one in _named(engine, sensor)]
-        new = [rollback(engine, folder, name, mode, to, time.time_ns(), user(), why) for name in names]
+        new = [
+            rollback(engine, folder, name, mode, to, time.time_ns(), user(settings), why) for name in names
+        ]
         submit(folder, new)
     for limits in new:
         say(f"{_label(limits.sensor, limits.mode)}: {limits.why}")
@@ -180,10 +185,10 @@ def relearn(config: Config, sensor: _Sensor, why: _Why) -> None:
     """After a deliberate change: learn a new reference baseline from the readings to come."""
     from monitor.engine.inputs import Action
 
-    with opened(config) as (_, folder):
+    with opened(config) as (settings, folder):
         engine = folder.journal.recover()
         names = [engine.sensors.names[one] for one in _named(engine, sensor)]
-        submit(folder, [Action(time.time_ns(), "relearn", name, user(), why) for name in names])
+        submit(folder, [Action(time.time_ns(), "relearn", name, user(settings), why) for name in names])
     for name in names:
         say(f"{name}: is learning a new baseline.")
 

@@ -6,7 +6,7 @@ from monitor.settings._cluster import ClusterSettings
 from monitor.settings._connections import InfluxSettings, MqttSettings, StorageSettings
 from monitor.settings._file import RecalibrationSettings, Settings
 from monitor.settings._groups import GroupSettings, clash
-from monitor.settings._http import HttpSettings
+from monitor.settings._http import LOCAL_USER, HttpSettings
 from monitor.settings._load import first_problem, load_settings
 from monitor.settings._notify import NotifySettings
 from monitor.settings._payload import PayloadSettings
@@ -15,6 +15,7 @@ from monitor.settings._split import PartitionSettings, split
 from monitor.settings._topics import is_named, matches
 
 __all__ = [
+    "LOCAL_USER",
     "LONGEST_BASELINE",
     "AssetSettings",
     "ClusterSettings",

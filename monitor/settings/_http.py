@@ -8,6 +8,8 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from monitor.settings._secrets import Secret
 from monitor.settings._table import Table
 
+LOCAL_USER = "local"  # in the audit trail, anyone at all while there are no tokens
+
 
 class Token(Table):
     name: str = Field(min_length=1)

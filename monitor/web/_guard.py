@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from monitor.settings import HttpSettings
+from monitor.settings import LOCAL_USER, HttpSettings
 from monitor.web._queues import Queues
 
 LARGEST_BODY = 65_536
@@ -77,7 +77,7 @@ class Guard:
 
     def _identify(self, headers: Headers) -> Caller:
         if not self._callers:
-            return Caller("local", "operator")
+            return Caller(LOCAL_USER, "operator")
         scheme, _, given = headers.get("authorization", "").partition(" ")
         for secret, caller in self._callers:
             if scheme.lower() == "bearer" and hmac.compare_digest(secret, given.strip().encode()):

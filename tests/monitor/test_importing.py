@@ -20,6 +20,7 @@ storage.path = "data"
 topic = "plant/#"
 stale_after = "never"
 """
+TOKEN = '[[http.tokens]]\nname = "Ada"\ntoken = "0123456789abcdef0123456789abcdef"\n'
 PRESS = '[[sensors]]\ntopic = "plant/press"\n'
 
 
@@ -82,3 +83,15 @@ def test_a_history_of_long_ago_does_not_replace_what_is_known_of_today(config):
     import_oil(config, noise[:800], 0)
     import_oil(config, 50 + noise[800:2000], 300)
     assert not live_alarms(config, noise[2000:])
+
+
+@pytest.mark.parametrize(("tokens", "by"), [("", "local"), (TOKEN, "ann")])
+def test_commands_on_the_folder_are_audited_as_local_unless_there_are_tokens(config, monkeypatch, tokens, by):
+    monkeypatch.setenv("LOGNAME", "ann")
+    config.write_text(SETTINGS + tokens)
+    live_alarms(config, [1.0])
+    result = CliRunner().invoke(app, ["limits", "relearn", str(config), "*", "--why", "New pump."])
+    assert result.exit_code == 0, result.output
+    with DataFolder(load_settings(config).storage.path) as folder:
+        [notice] = folder.records.notices_in("relearn", 0, time.time_ns())
+    assert notice.by == by

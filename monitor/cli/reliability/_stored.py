@@ -74,6 +74,7 @@ def import_(
     from monitor.reliability.assets import analyse_assets
     from monitor.reliability.files import ColumnNames, read_event_log
     from monitor.service.assets import asset_event, import_events
+    from monitor.settings import load_settings
     from monitor.storage.logbook import MonitoredPeriod
 
     options = file_options.file_options(
@@ -88,7 +89,7 @@ def import_(
         failed=flags.words(failed),
         preventive=flags.words(preventive),
     )
-    log, by, events = read_event_log(file, options, names), user(), []
+    log, by, events = read_event_log(file, options, names), user(load_settings(config)), []
     for one in log.events:
         try:
             details = {"failure_class": one.failure_class, "mode": one.mode, "source": one.source}
