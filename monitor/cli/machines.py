@@ -87,6 +87,8 @@ def _machine_row(machine: Any) -> list[object]:
 
 def _sensor_row(row: Any) -> list[object]:
     status = row["status"] + ("" if row["progress"] is None else f", {row['progress']:.0%}")
+    if until := row.get("settling_until"):
+        status = f"settling until {shown_time(until)} UTC"
     return [row["name"], row["label"], _number(row["value"]), row["unit"], status, _alarm(row["alarm"])]
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers
 from monitor.alarms import Kind
-from monitor.durations import SECOND
+from monitor.durations import SECOND, format_time
 from monitor.engine._engine import Engine
 from monitor.engine._quarantine import NOBODY
 from monitor.engine._sensors import parse_group
@@ -101,6 +101,7 @@ class SensorSummary(msgspec.Struct, frozen=True):
     retired_by: str | None = None
     window: str | None = None  # the id of the maintenance window that it is in
     dismissed: tuple[Kind, ...] = ()  # conditions that hold, and have no alarm since they were judged normal
+    settling_until: str | None = None  # while it waits out `settle`, it is neither learned from nor charted
 
 
 def summarise(engine: Engine, sensor: int) -> SensorSummary:
@@ -121,6 +122,9 @@ def summarise(engine: Engine, sensor: int) -> SensorSummary:
     if name in engine.book.out_of_service or sensor in engine.sensors.retired:
         fields["status"] = "retired" if sensor in engine.sensors.retired else "out-of-service"
     known, settings = engine.sensors, engine.sensors.settings(sensor)
+    settled = (
+        engine.book.suppressed.get(name) if fields["status"] in ("learning", "watching", "paused") else None
+    )
     return SensorSummary(
         name,
         settings.unit,
@@ -133,6 +137,7 @@ def summarise(engine: Engine, sensor: int) -> SensorSummary:
         retired_by=known.retired_by.get(sensor),
         window=engine.windows.covering.get(name),
         dismissed=tuple(engine.book.dismissed.get(name, ())),
+        settling_until=format_time(settled) if settled else None,
         **fields,
     )
 

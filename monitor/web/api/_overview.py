@@ -42,6 +42,7 @@ class SensorRow(msgspec.Struct, frozen=True):
     """`alarms` counts the charts' alarms, and `budgeted` is how many false ones the same readings allow.
 
     While it is learning, `progress` is the share that it has of the readings that it needs, if that is known.
+    Until `settling_until` it waits out `settle`, whatever its status, and has no progress.
     """
 
     name: str
@@ -65,6 +66,7 @@ class SensorRow(msgspec.Struct, frozen=True):
     machine: str
     window: str | None
     progress: float | None
+    settling_until: str | None
     alarm: AlarmRecord | None = None
 
 
@@ -137,7 +139,7 @@ def _row(engine: Engine, sensor: int) -> SensorRow:
     limits, learned = summary.limits, summary.learned
     has_centre = not (learned and (learned.counter or learned.behaviour == "switch"))
     same = ("name", "unit", "status", "mode", "problem", "monitored", "alarms")
-    more = ("confidence", "channel_of", "wear", "inspection", "label", "machine", "window")
+    more = ("confidence", "channel_of", "wear", "inspection", "label", "machine", "window", "settling_until")
     fields: dict[str, Any] = {name: getattr(summary, name) for name in (*same, *more)}
     return SensorRow(
         **fields,
@@ -154,7 +156,12 @@ def _row(engine: Engine, sensor: int) -> SensorRow:
 
 
 def _progress(summary: SensorSummary, baseline: float | str) -> float | None:
-    if summary.status != "learning" or summary.channel_of or isinstance(baseline, str):
+    if (
+        summary.status != "learning"
+        or summary.settling_until
+        or summary.channel_of
+        or isinstance(baseline, str)
+    ):
         return None
     return min(1.0, summary.held / max(baseline, summary.needed, 1))
 

@@ -72,7 +72,7 @@ export function lastReading({ value, centre, sigma, unit, group_kind: kind }) {
   return amount(value, centre == null && Number.isInteger(value) ? 0 : sigma, unit); // a count, or a switch
 }
 
-export function condition({ alarm, status, mode, problem, progress, window }) {
+export function condition({ alarm, status, mode, problem, progress, window, settling_until: until }) {
   if (alarm)
     return [
       badge(alarm),
@@ -81,9 +81,10 @@ export function condition({ alarm, status, mode, problem, progress, window }) {
       " ",
       quiet(stateName(alarm.state).toLowerCase()),
     ];
-  const state = window ? "In maintenance" : status === "watching" ? "Normal" : words(status);
+  const usual = status === "watching" ? "Normal" : words(status);
+  const state = window ? "In maintenance" : until ? "Settling" : usual;
   return [
-    quiet(state, mode && ` in ${mode}`),
+    quiet(state, mode && ` in ${mode}`, until && ` until ${moment(until)}`),
     progress != null && [
       " ",
       h("progress", { value: progress }),

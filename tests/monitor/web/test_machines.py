@@ -1,12 +1,16 @@
 import csv
 import io
 import json
+import time
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 from typer.testing import CliRunner
 
 from monitor.cli import app
+from monitor.durations import SECOND, format_time
+from monitor.engine.inputs import Mode, Tick
 from monitor.errors import InputError
 from tests.console import HOSTILE, noise
 
@@ -114,3 +118,19 @@ def test_the_commands_list_machines_and_write_a_table_and_a_picture(site, tmp_pa
     ):
         with pytest.raises(InputError, match=cause):
             run(*arguments)
+
+
+def test_a_sensor_that_waits_out_settle_says_so(site, page):
+    def listed():
+        return " ".join(CliRunner().invoke(app, ["machines", "press", "--url", site.url]).stdout.split())
+
+    site.declare("press/a", mode_topic="recipe", settle=3600)
+    site.core.submit([Mode(now := time.time_ns(), "recipe", None, "x")])
+    [row] = site.get("/sensors")["items"]
+    assert (row["settling_until"], row["progress"]) == (format_time(now + 3600 * SECOND), None)
+    assert "settling until" in listed()
+    page.goto(f"{site.url}/#/sensor?name=press/a")
+    expect(page.get_by_text("It is left to settle until")).to_be_visible()
+    expect(page.get_by_text("Settling in x until")).to_be_visible()
+    site.core.submit([Tick(now + 3600 * SECOND)])
+    assert "learning, 0%" in listed()

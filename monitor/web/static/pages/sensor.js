@@ -124,8 +124,11 @@ function baseline({ summary, latest, baseline, low, high, out_of_service: off })
       ? `${summary.retired_by} retired it. Its readings are neither watched nor stored.`
       : summary.window
         ? "It is in a maintenance window."
-        : IDLE[status],
+        : summary.settling_until
+          ? `Its mode has changed. It is left to settle until ${moment(summary.settling_until)}, and neither charted nor learned from.`
+          : IDLE[status],
     status === "learning" &&
+      !summary.settling_until &&
       !summary.channel_of &&
       `It is learning what is normal from a baseline of ${target}, and has ${plural(held, "reading")} so far.`,
     ...(limits ? baselineInWords(summary) : []),
