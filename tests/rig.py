@@ -1,5 +1,9 @@
 """An engine to feed by hand, with its jobs run at once."""
 
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
 import numpy as np
 
 from monitor.alarms import AlarmEvent
@@ -7,6 +11,7 @@ from monitor.durations import SECOND
 from monitor.engine import Engine, settings_text
 from monitor.engine.inputs import Declare, DeclareGroup, Readings
 from monitor.settings import GroupSettings, WholeSensorSettings
+from monitor.storage._snapshot import Copy
 
 EPOCH = 1_767_225_600 * SECOND  # 2026-01-01
 
@@ -42,6 +47,12 @@ def readings(values, seconds, sensor=0, flags=0, arrival=None):
         np.broadcast_to(flags, values.shape).astype(np.uint8),
         time if arrival is None else np.broadcast_to(at(arrival), values.shape).copy(),
     )
+
+
+def snapshot_of(engine):
+    """Its pieces, as `restore` takes them."""
+    with closing(Copy(engine, Path(tempfile.gettempdir()))) as copy:
+        return [*copy.pieces()]
 
 
 class Rig:

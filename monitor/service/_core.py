@@ -6,7 +6,9 @@ import sqlite3
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 
 from monitor.engine import FaultSearch, FitLimits
@@ -43,7 +45,10 @@ class Core:
         self.halted: str | None = None
         self.stuck: str | None = None  # why the journal takes no commit
         self.unsaved: str | None = None  # why the last snapshot failed
-        self._next_snapshot = 0.0
+        self.background = False  # whether snapshots are stored there. If so, end with one that waits
+        self._next_snapshot, self._storer = 0.0, ThreadPoolExecutor(1, "snapshot")
+        self._storing = Future[None]()
+        self._storing.set_result(None)
         self._reserve = folder.path / "reserve"
 
     def submit(
@@ -67,26 +72,26 @@ class Core:
             self.verdicts.update(output.verdicts)
             for listener in self.listeners:
                 listener(output)
-            is_wanted = self.folder.journal.wants_snapshot or self._to_redo > self._longest_redo
-            if is_wanted and time.monotonic() >= self._next_snapshot:
-                self.snapshot()
+            is_wanted = (
+                self.folder.journal.wants_snapshot or self._to_redo > self._longest_redo or self.unsaved
+            )
+            if is_wanted and time.monotonic() >= self._next_snapshot and self._storing.done():
+                self.snapshot(wait=not self.background)
         return output
 
-    def snapshot(self) -> None:
+    def snapshot(self, *, wait: bool = True) -> None:
+        """The engine is held only while it is copied, unless this is to `wait` until the copy is stored."""
         with self.lock:
+            self._storing.result()
             began, self._to_redo = time.monotonic(), 0.0
-            try:
-                if not self.halted:
-                    self.folder.journal.snapshot(self.engine)
-                # Where snapshots are slow, a longer recovery is the lesser evil.
-                self._longest_redo = max(_LONGEST_REDO, (time.monotonic() - began) * 6 - 2)
-                self.unsaved = None
-            except Exception as error:
-                self.unsaved = (
-                    f"No snapshot can be stored: {error!r}. The journal holds all that it would, and grows."
+            if self.halted:
+                return
+            with self._saving():
+                self._storing = self._storer.submit(
+                    self._store, self.folder.journal.snapshot(self.engine), began
                 )
-                self._next_snapshot = time.monotonic() + _SNAPSHOT_RETRY
-                _log.warning("%s", self.unsaved, exc_info=not isinstance(error, sqlite3.OperationalError))
+            if wait:
+                self._storing.result()
 
     def drain_inbox(self) -> None:
         for position, inputs in self.folder.journal.inbox():
@@ -118,6 +123,26 @@ class Core:
             except OSError:
                 self._reserve.unlink(missing_ok=True)
 
+    def _store(self, store: Callable[[], None], began: float) -> None:
+        with self._saving():
+            store()
+            # Where snapshots are slow, a longer recovery is the lesser evil.
+            self._longest_redo = max(_LONGEST_REDO, (time.monotonic() - began) * 6 - 2)
+            self.unsaved = None
+
+    @contextmanager
+    def _saving(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.unsaved = (
+                f"No snapshot can be stored: {error!r}. The journal holds all that it would, and grows."
+            )
+            self._next_snapshot = time.monotonic() + _SNAPSHOT_RETRY
+            _log.warning(
+                "%s", self.unsaved, exc_info=not isinstance(error, sqlite3.OperationalError | OSError)
+            )
+
     def _step(self, inputs: Sequence[Input]) -> Output:
         engine, search = self.engine, FaultSearch()
         while True:
@@ -128,6 +153,7 @@ class Core:
                     raise
                 if engine is self.engine:  # it may not come again, and then this is all that is known of it
                     _log.warning("A batch of readings failed, and is tried again.", exc_info=error)
+                self._storing.result()
                 # The journal takes every sensor back. A snapshot spares a later recovery this search.
                 engine, self._to_redo = self.folder.journal.recover(), math.inf
             else:

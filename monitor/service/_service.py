@@ -160,6 +160,7 @@ class Service:
 
     def _start(self) -> None:
         self.core.stopping_requested = lambda: self._stop
+        self.core.background = True
         self._housekeeping.store_cursors()
         self.workers.add(self.core.engine.unfinished_jobs())
         self.core.listeners.append(self._pass_on)

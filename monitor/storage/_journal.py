@@ -2,9 +2,10 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
-from itertools import groupby, islice
+from itertools import accumulate, groupby, islice
 
 import msgspec
 import numpy as np
@@ -17,7 +18,7 @@ from monitor.errors import InputError
 from monitor.storage._database import Database
 from monitor.storage._outbox import Outbox
 from monitor.storage._records import RecordStore, standing_alarms, versions_of
-from monitor.storage._snapshot import pieces, restore
+from monitor.storage._snapshot import LAST, Copy, restore
 from monitor.storage.codec import decode, encode
 
 SCHEMA = """
@@ -29,6 +30,7 @@ CREATE TABLE IF NOT EXISTS inbox (position INTEGER PRIMARY KEY AUTOINCREMENT, re
 CREATE TABLE IF NOT EXISTS memory (topic TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (topic, key));
 """
 _LEAST_TAIL = 16 << 20
+_DROPPED = 1 << 20  # bytes, in one transaction
 _log = logging.getLogger("linewatch")
 
 
@@ -58,18 +60,15 @@ class Journal:
         """Whether the inputs since the last one take more room than it does."""
         return self._tail_size > max(_LEAST_TAIL, self._snapshot_size)
 
-    def snapshot(self, engine: Engine) -> None:
-        """The snapshot before this one stays, with the inputs since, in case this one is damaged."""
+    def snapshot(self, engine: Engine) -> Callable[[], None]:
+        """Copy the engine, and give the work of storing the copy, during which it may step and commit.
+
+        That work must be over before the next snapshot or recovery.
+        """
         if self._position == self._snapshot_position:
-            return
-        earlier, size = self._snapshot_position, 0
-        with self._database.write() as sql:
-            sql.execute("DELETE FROM snapshots WHERE position != ?", (earlier,))
-            sql.execute("DELETE FROM inputs WHERE position <= ?", (earlier,))
-            for part, piece in enumerate(pieces(engine)):
-                sql.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?)", (self._position, part, *piece))
-                size += len(piece[-1])
-        self._snapshot_position, self._snapshot_size, self._tail_size = self._position, size, 0
+            return lambda: None
+        copy, self._tail_size = Copy(engine, self._database.path.parent), 0
+        return partial(self._store, copy, self._position)
 
     def recover(self) -> Engine:
         """The engine as the last commit left it. What its inputs gave is stored already.
@@ -100,6 +99,35 @@ class Journal:
     def remembered(self, topic: str) -> dict[str, bytes]:
         return dict(self._database.read("SELECT key, value FROM memory WHERE topic = ?", topic))
 
+    def _store(self, copy: Copy, position: int) -> None:
+        """The snapshot before this one stays, with the inputs since, in case this one is damaged.
+
+        Each transaction is small, since a commit of readings may be waiting for it.
+        """
+        earlier = self._snapshot_position
+        with closing(copy):
+            self._drop("snapshots", "position > ?", earlier)  # cut short, or damaged
+            try:
+                for part, piece in enumerate(copy.pieces()):
+                    with self._database.write() as sql:
+                        sql.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?)", (position, part, *piece))
+            except Exception:
+                self._drop("snapshots", "position > ?", earlier)  # on a full disk, readings need the room
+                raise
+        self._snapshot_position, self._snapshot_size = position, copy.size
+        self._drop("snapshots", "position < ?", earlier)
+        self._drop("inputs", "position <= ?", earlier)
+
+    def _drop(self, table: str, condition: str, position: int) -> None:
+        """From the oldest on, so that a crash leaves no hole."""
+        chosen = f"FROM {table} WHERE {condition}"
+        while rows := self._database.read(
+            f"SELECT rowid, length(record) {chosen} ORDER BY rowid LIMIT 500", position
+        ):
+            few = sum(total < _DROPPED for total in accumulate(size for _, size in rows[:-1]))
+            with self._database.write() as sql:
+                sql.execute(f"DELETE {chosen} AND rowid <= ?", (position, rows[few][0]))
+
     def _replay(self, sql: sqlite3.Connection, search: FaultSearch) -> Engine | None:
         """None if a batch broke the engine. The search then cuts it finer the next time."""
         engine = self._load_snapshot(sql)
@@ -118,8 +146,11 @@ class Journal:
 
     def _load_snapshot(self, sql: sqlite3.Connection) -> Engine:
         self._position = self._snapshot_position = self._snapshot_size = self._tail_size = 0
-        query = "SELECT position, sum(length(record)) FROM snapshots GROUP BY position ORDER BY position DESC"
-        for position, size in (positions := sql.execute(query).fetchall()):
+        query = """SELECT position, sum(length(record)), max(kind = ?) FROM snapshots
+            GROUP BY position ORDER BY position DESC"""
+        for position, size, is_whole in (positions := sql.execute(query, (LAST,)).fetchall()):
+            if not is_whole:  # a crash came while it was being stored
+                continue
             query = "SELECT kind, checksum, record FROM snapshots WHERE position = ? ORDER BY part"
             try:
                 engine = restore(sql.execute(query, (position,)))

@@ -1,7 +1,9 @@
 """The engine in pieces, so that neither storing nor loading it takes its memory twice over."""
 
+import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -9,17 +11,35 @@ from monitor.engine import Engine
 from monitor.engine.snapshot import Track, put_together, state_type, taken_apart
 from monitor.storage.codec import decode, encode
 
-Piece = tuple[
-    str, int, bytes | memoryview
-]  # what it holds, a checksum of it and all before it, and its bytes
-_TRACKS, _BYTES = 1000, 8 << 20
+Piece = tuple[str, int, bytes]  # what it holds, a checksum of it and all before it, and its bytes
+LAST = "engine"  # the kind of piece that completes a snapshot
+_TRACKS, _BYTES = 500, 512 << 10
 
 
-def pieces(engine: Engine) -> Iterator[Piece]:
-    checksum = 0
-    for kind, record in _records(engine):
-        checksum = zlib.crc32(record, checksum)
-        yield kind, checksum, record
+class Copy:
+    """The engine as of one moment, in a file with no name.
+
+    That is as quick to make as a copy in memory, but the system can move it to the disk if memory is short.
+    """
+
+    def __init__(self, engine: Engine, folder: Path) -> None:
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        try:
+            self._sizes = [(kind, self._file.write(record)) for kind, record in _records(engine)]
+            self._file.seek(0)
+        except BaseException:
+            self.close()
+            raise
+        self.size = sum(size for _, size in self._sizes)
+
+    def pieces(self) -> Iterator[Piece]:
+        checksum = 0
+        for kind, size in self._sizes:
+            checksum = zlib.crc32(record := self._file.read(size), checksum)
+            yield kind, checksum, record
+
+    def close(self) -> None:
+        self._file.close()
 
 
 def _records(engine: Engine) -> Iterator[tuple[str, bytes | memoryview]]:
@@ -31,7 +51,7 @@ def _records(engine: Engine) -> Iterator[tuple[str, bytes | memoryview]]:
         raw = array.view(np.uint8).data
         for start in range(0, len(raw), _BYTES):
             yield "more" if start else "array", raw[start : start + _BYTES]
-    yield "engine", rest
+    yield LAST, rest
 
 
 def restore(stored: Iterable[tuple[str, int, bytes]]) -> Engine:

@@ -10,9 +10,9 @@ from monitor.alarms import Kind
 from monitor.engine.inputs import Readings
 from monitor.engine.outputs import Stored
 from monitor.engine.summary import summarise
-from monitor.storage._snapshot import pieces, restore
+from monitor.storage._snapshot import restore
 from monitor.storage.codec import encode
-from tests.rig import EPOCH, Rig
+from tests.rig import EPOCH, Rig, snapshot_of
 from tests.streams import SIZE, shop, stream
 
 
@@ -23,7 +23,7 @@ def run(seed, cuts=(), restores=(), plant=stream):
     places = sorted({*others, *returns, *cuts, *restores, SIZE})
     for start, end in itertools.pairwise(places):
         if start in restores:
-            rig.engine = restore((kind, checksum, bytes(raw)) for kind, checksum, raw in pieces(rig.engine))
+            rig.engine = restore(snapshot_of(rig.engine))
             jobs = list(rig.engine.unfinished_jobs())
         if start in returns:
             jobs.sort(key=lambda job: (getattr(job, "sensor", None) or job.name, getattr(job, "mode", "")))

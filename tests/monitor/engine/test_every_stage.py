@@ -12,9 +12,9 @@ from monitor.engine.gate import Gate
 from monitor.engine.inputs import Declare, DeclareGroup, Readings, Recheck, Tick
 from monitor.engine.stages import STAGES
 from monitor.engine.summary import SensorSummary, declared_groups
-from monitor.storage._snapshot import pieces, restore
+from monitor.storage._snapshot import restore
 from monitor.storage.codec import encode
-from tests.rig import EPOCH, Rig, declare, readings
+from tests.rig import EPOCH, Rig, declare, readings, snapshot_of
 from tests.streams import SIZE, stream
 
 pytestmark = pytest.mark.parametrize("kind", [Gate, *STAGES], ids=lambda kind: kind.stored_name())
@@ -24,10 +24,6 @@ COSTS = {"inspection": 10, "false_alarm": 200, "repair": 500, "out_of_control": 
 
 def stage_of(engine, kind):
     return engine.gate if kind is Gate else engine.stage(kind)
-
-
-def stored(engine):
-    return [(kind, checksum, bytes(raw)) for kind, checksum, raw in pieces(engine)]
 
 
 def known(engine):
@@ -53,13 +49,13 @@ class Run:
             rig.events += output.events
             jobs += output.jobs
             if end in PAUSES:
-                self.waiting.append(stored(rig.engine))
+                self.waiting.append(snapshot_of(rig.engine))
                 if restoring:
                     rig.engine = restore(self.waiting[-1])
                     jobs = list(rig.engine.unfinished_jobs())
                 rig.feed(*(job.run(EPOCH) for job in sorted(jobs, key=subject)))
                 jobs = []
-                self.snapshots.append(stored(rig.engine))
+                self.snapshots.append(snapshot_of(rig.engine))
                 self.told.append(
                     {one: told(stage_of(rig.engine, one), rig.engine) for one in (Gate, *STAGES)}
                 )
@@ -105,7 +101,7 @@ def awaited(kind):
     costly.step([declare("lab", centre=0, sigma=1, inspection={"mean_life": "500h", "costs": COSTS})])
     found = (
         (restore(snapshot), job)
-        for snapshot in (*run().waiting, stored(costly))
+        for snapshot in (*run().waiting, snapshot_of(costly))
         for job in stage_of(restore(snapshot), kind).jobs()
     )
     jobs = list(itertools.islice(found, 4))

@@ -1,4 +1,5 @@
 import sqlite3
+import threading
 from contextlib import closing
 
 import numpy as np
@@ -10,6 +11,7 @@ from monitor.errors import InputError
 from monitor.service import Core
 from monitor.service._core import Halted
 from monitor.storage import Archive, DataFolder, FolderInUse, back_up
+from monitor.storage._snapshot import Copy
 from monitor.storage.codec import encode
 from tests.rig import EPOCH, Rig, at, declare, readings
 
@@ -166,10 +168,47 @@ def test_a_refused_request_in_the_inbox_takes_no_other_with_it(tmp_path):
         assert not folder.journal.inbox()
 
 
-def test_a_snapshot_that_fails_stops_nothing_and_loses_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "failing", ["monitor.storage._snapshot._records", "monitor.storage._snapshot.Copy.pieces"]
+)
+def test_a_snapshot_that_fails_stops_nothing_and_loses_nothing(tmp_path, monkeypatch, failing):
     monkeypatch.setattr("monitor.storage._journal._LEAST_TAIL", 0)
-    monkeypatch.setattr("monitor.storage._journal.pieces", lambda _: 1 / 0)
+    monkeypatch.setattr(failing, lambda *_: 1 / 0)
     with DataFolder(tmp_path) as folder:
         rig = Rig(Core(folder)).feed(declare("a", watch=False, high=10), readings([11], 0))
         assert "ZeroDivisionError" in rig.core.unsaved
         assert list(folder.journal.recover().book) == rig.alarms("limit") != []
+
+
+@pytest.mark.parametrize("earlier", [(), (100, 400)])
+def test_readings_are_taken_while_a_snapshot_is_stored_and_a_crash_then_loses_nothing(
+    tmp_path, monkeypatch, caplog, earlier
+):
+    pieces, halfway, go_on = Copy.pieces, threading.Event(), threading.Event()
+
+    def slowly(copy):
+        *first, last = pieces(copy)
+        yield from first
+        halfway.set()
+        assert go_on.wait(60)
+        yield last
+
+    with DataFolder(tmp_path / "data") as folder:
+        fill(folder, earlier)
+        rig = Rig(Core(folder))
+        monkeypatch.setattr(Copy, "pieces", slowly)
+        rig.core.snapshot(wait=False)
+        assert halfway.wait(60)
+        state = encode(rig.feed(readings(np.zeros(50), 900)).engine.state)
+        back_up(folder, tmp_path / "crashed")
+        go_on.set()
+        rig.core._storing.result()
+        assert not rig.core.unsaved
+    for name in ("data", "crashed"):
+        with DataFolder(tmp_path / name) as folder:
+            core = Core(folder)
+            assert encode(core.engine.state) == state
+            core.snapshot()
+            query = "SELECT count(DISTINCT position) - sum(kind = 'engine') FROM snapshots"
+            assert folder.database.read(query) == [(0,)], "what was cut short is cleared away"
+    assert not caplog.records
