@@ -136,12 +136,18 @@ def ten_thousand():
 
 
 def scale():
-    """From the first reading after an import of the fortnight."""
+    """The first 600 readings after an import of the fortnight, in which baselines are held and fitted."""
     for sensors in (10_000, 100_000):
         with plant(sensors, 100) as line:
             line.learn(10)
-            speed = sensors * 30 / line.send(line.packets(30))
-            print(f"{sensors:,} sensors: {speed:,.0f} readings/s; peak MiB {line.memory('VmHWM')}")
+            took = sum(
+                line.send(line.packets(rounds)) for rounds in [1_000_000 // sensors * 6] * (sensors // 10_000)
+            )
+            line.settle()
+            service, workers = line.memory("VmHWM")
+            print(
+                f"{sensors:,} sensors: {sensors * 600 / took:,.0f} readings/s; peak {service} + {workers} MiB"
+            )
 
 
 def soak():

@@ -11,9 +11,17 @@ def with_room(rows: Records, size: int) -> Records:
     """The array, or a longer copy if it has fewer than `size` rows. New rows are zero."""
     if size <= len(rows):
         return rows
-    longer = np.zeros(max(size, len(rows) * 3 // 2), rows.dtype)
+    longer = np.zeros(max(size, len(rows) * 9 // 8), rows.dtype)
     longer[: len(rows)] = rows
     return longer
+
+
+def buffer_of(rows: Records) -> bytearray:
+    """The one that they fill, if they were read from one, or else a copy."""
+    owner: object = rows
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    return owner if isinstance(owner, bytearray) and len(owner) == rows.nbytes else bytearray(rows.tobytes())
 
 
 def by_name(saved: Records, layout: np.dtype[np.void]) -> Records:

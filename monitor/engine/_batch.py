@@ -72,13 +72,12 @@ NO_READINGS = Batch(*(np.zeros(0, kind) for kind in ("i8", "i4", "i8", "f8", "i8
 
 @dataclass
 class Screened:
-    """What the gate hands to the stages."""
+    """What the gate hands to the stages. The charts come first, and fill in the fields with defaults."""
 
     admitted: Batch  # all that is in order, for a stage with checks of its own. Flagged is ∞, and missing NaN
-    passed: Batch  # by validation. A NaN says that a sensor has failed
-    tracks: Integers  # of those that passed
-    unjudged: Batch  # of sensors that have no limits in force to be validated by
     gates: Records  # every sensor's, with its `valid_range`
+    passed: Batch = NO_READINGS  # by validation. A NaN says that a sensor has failed
+    unjudged: Batch = NO_READINGS  # of sensors that have no limits in force to be validated by
     waiting: Integers | None = None  # places in `unjudged` that will be validated when a job is back
 
     def without(self, sensors: Set[int]) -> "Screened":
@@ -90,8 +89,9 @@ class Screened:
         waiting = self.waiting
         if waiting is not None:
             waiting = np.flatnonzero(np.isin(np.flatnonzero(unjudged), waiting))
-        kept = self.admitted[admitted], self.passed[passed], self.tracks[passed], self.unjudged[unjudged]
-        return Screened(*kept, self.gates, waiting)
+        return Screened(
+            self.admitted[admitted], self.gates, self.passed[passed], self.unjudged[unjudged], waiting
+        )
 
     def with_unjudged(self, batch: Batch) -> "Screened":
         """These too, which validation has not seen."""

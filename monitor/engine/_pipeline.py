@@ -32,7 +32,7 @@ class Pipeline:
         # The charts come first, since they hold the validation, and say which readings wait for it.
         barred, readings = self.quarantine.barred(charts), None
         with self._guard(charts, batch, blame):
-            screened = charts.screen(admitted[~admitted.among(barred)] if barred else admitted, out)
+            screened = Screened(admitted[~admitted.among(barred)] if barred else admitted, self.sensors.gates)
             charts.step(screened, out)
             readings = screened.with_unjudged(admitted[admitted.among(barred)]) if barred else screened
         readings = readings or self._screened(NO_READINGS).with_unjudged(admitted)
@@ -66,7 +66,7 @@ class Pipeline:
         return self.quarantine.guard(stage, batch.sensor if is_known else None)
 
     def _screened(self, unjudged: Batch) -> Screened:
-        return Screened(NO_READINGS, NO_READINGS, NO_READINGS.position, unjudged, self.sensors.gates)
+        return Screened(NO_READINGS, self.sensors.gates, unjudged=unjudged)
 
     def _step(self, readings: Screened, batch: Batch, out: Output, blame: bool) -> None:
         for stage in (stage for stage in self.stages if stage is not self.charts):

@@ -78,8 +78,7 @@ def late_reading_of(sensor):
 @pytest.mark.parametrize(
     ("kind", "method", "sensor", "when"),
     [
-        (Charts, "screen", PLAIN, late_reading_of(PLAIN)),  # which is in a group
-        (Charts, "step", PLAIN, late_reading_of(PLAIN)),
+        (Charts, "step", PLAIN, late_reading_of(PLAIN)),  # which is in a group
         (Groups, "step", MODED, late_reading_of(MODED)),
         (Wear, "step", BEARING, late_reading_of(BEARING)),
         (Inspections, "step", LAB, late_reading_of(LAB)),

@@ -7,18 +7,16 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import kernel
-from detectors._rows import by_name, stable_order, with_room
+from detectors._rows import by_name, with_room
 from detectors.charts._bank import BEGAN, CHANGE, ENDED, TRACE, TRACK, restart, step_bank
 from detectors.charts._river import RiverDetector
 from detectors.charts._rules import RULE_SETS
 from detectors.fuzzy._sensor import REASONS
 from monitor.alarms import Finding, Kind, Notice
 from monitor.durations import SECOND
-from monitor.engine._batch import NO_READINGS, Batch, Screened
+from monitor.engine._batch import Batch, Screened
 from monitor.engine._numbers import scattered
 from monitor.engine._sensors import Sensors
 from monitor.engine._stage import Due, Happening, Situation, Stage
@@ -35,13 +33,27 @@ from monitor.engine.stages.charts._jobs import (
     is_approval,
     plan_for,
 )
-from monitor.engine.stages.charts._track import HELD, Track, as_held, held_batch, readings_needed
+from monitor.engine.stages.charts._placement import (
+    LEARNING,
+    PAUSED,
+    PLACEMENT,
+    RESTING,
+    WATCHING,
+    locate,
+    turn_of,
+)
+from monitor.engine.stages.charts._track import (
+    HELD,
+    Track,
+    as_held,
+    held_batch,
+    hold,
+    least_missed,
+    readings_needed,
+)
 from monitor.engine.stages.charts._wording import bank_finding
 
 MOST_MODES = 200
-PAUSED = -1
-_LEARNING, _WATCHING = range(2)
-_PLACEMENT = np.dtype([("track", "i8"), ("from", "i8"), ("stage", "i8")])
 
 
 class Charts(Stage):
@@ -49,12 +61,12 @@ class Charts(Stage):
 
     tracks: list[Track] = msgspec.field(default_factory=list)
     bank: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, TRACK))
-    placements: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, _PLACEMENT), name="routes")
+    placements: np.ndarray = msgspec.field(default_factory=lambda: np.zeros(0, PLACEMENT), name="routes")
     validation: Validation = msgspec.field(default_factory=Validation)
 
     def attach(self, sensors: Sensors) -> None:
         super().attach(sensors)
-        self.bank, self.placements = by_name(self.bank, TRACK), by_name(self.placements, _PLACEMENT)
+        self.bank, self.placements = by_name(self.bank, TRACK), by_name(self.placements, PLACEMENT)
         self._with_river = {index for index, track in enumerate(self.tracks) if track.detectors}
         self._handing_over = {index for index, track in enumerate(self.tracks) if track.handing_over}
         self.modes: dict[int, dict[str, int]] = {sensor: {} for sensor in range(len(sensors.names))}
@@ -80,24 +92,23 @@ class Charts(Stage):
         running = situation.charted and not (situation.stopped or situation.off)
         self._place(sensor, situation.mode if running else None, situation.settled, situation.now, out)
 
-    def screen(self, admitted: Batch, out: Output) -> Screened:
-        """Validation, by the track that each reading is on."""
-        tracks, stages = self._locate(admitted)
-        judged, unjudged = admitted, NO_READINGS
-        if not (watched := stages == _WATCHING).all():
-            judged, tracks = admitted[watched], tracks[watched]
-            unjudged = admitted[~watched & ~np.isnan(admitted.value)]
-        passed, tracks, faults = self.validation.screen(judged, tracks, self.bank)
-        out.signals += faults
-        return Screened(admitted, passed, tracks, unjudged, self._sensors.gates)
-
     def step(self, readings: Screened, out: Output) -> None:
-        if len(readings.unjudged):
-            tracks, stages = self._locate(readings.unjudged)
-            if (learning := stages == _LEARNING).any():
-                waiting = self._hold(readings.unjudged[learning], tracks[learning], out)
-                readings.waiting = np.flatnonzero(learning)[waiting]
-        self._chart(readings.passed, readings.tracks, out)
+        """It sorts the admitted readings into those that pass validation and those that it cannot judge."""
+        batch = readings.admitted
+        tracks, stages = locate(self.placements, batch)
+        if (stages == RESTING).all():
+            readings.passed = batch
+            return
+        judged = stages >= WATCHING
+        readings.passed, charted, faults = self.validation.screen(batch[judged], tracks[judged], self.bank)
+        out.signals += faults
+        unjudged = ~judged & ~np.isnan(batch.value)
+        readings.unjudged = batch[unjudged]
+        if (held := stages == LEARNING).any():
+            waiting, closed = hold(self.tracks, tracks[held], batch[held], self._sensors.settings)
+            readings.waiting = np.flatnonzero(held[unjudged])[waiting]
+            out.jobs += (job for index in closed for job in self._jobs(index))
+        self._chart(readings.passed, charted, out)
 
     def take(self, happening: Happening, out: Output) -> None:
         match happening:
@@ -158,7 +169,7 @@ class Charts(Stage):
     def watched(self) -> tuple[Integers, Integers]:
         placements = self.placements[: len(self._sensors.names)]
         placed = placements["track"] != PAUSED
-        return np.flatnonzero(placed), np.flatnonzero(placed & (placements["stage"] == _LEARNING))
+        return np.flatnonzero(placed), np.flatnonzero(placed & (placements["stage"] == LEARNING))
 
     def describe(self, sensor: int) -> dict[str, Any]:
         if (index := self.current(sensor)) == PAUSED:
@@ -182,7 +193,7 @@ class Charts(Stage):
 
     def figures(self, sensors: Integers) -> dict[str, Floats]:
         placements = self.placements[sensors]
-        charted = (placements["track"] != PAUSED) & (placements["stage"] != _LEARNING)
+        charted = (placements["track"] != PAUSED) & (placements["stage"] != LEARNING)
         tracks = placements["track"][charted]
         rows, confidence = self.bank[tracks], self.validation.last["confidence"][tracks]
         found = {name: np.where(rows["idle"], math.nan, one) for name, one in present_figures(rows).items()}
@@ -196,7 +207,7 @@ class Charts(Stage):
         if not self.modes.get(sensor):
             self.modes[sensor] = {}
             self.placements = with_room(self.placements, sensor + 1)
-            self.placements[sensor] = (PAUSED, 0, _LEARNING)
+            self.placements[sensor] = (PAUSED, 0, LEARNING, turn_of(sensor))
         if before.counter != settings.counter or (before.centre is not None and settings.centre is None):
             why = "Under the new settings, there is no baseline to go by."
             out.events.append(Notice(situation.now, "relearn", self._sensors.names[sensor], why, "linewatch"))
@@ -221,7 +232,7 @@ class Charts(Stage):
         index = PAUSED if mode is None else modes[mode]
         if index == left:
             return
-        self.placements[sensor] = (index, start, _LEARNING)
+        self.placements[sensor] = (index, start, LEARNING, self.placements["skip"][sensor])
         if index != PAUSED:
             self.tracks[index].entered = now
             self._install(index)
@@ -232,11 +243,8 @@ class Charts(Stage):
         """Past `MOST_MODES`, it takes the place of the mode that has been unused for longest."""
         modes, track, index = self.modes[sensor], Track(sensor, mode, approved=False), len(self.tracks)
         if len(modes) >= MOST_MODES:
-            others = sorted(set(modes.values()) - {self.current(sensor)})
-            unlearned = [one for one in others if not self.tracks[one].learned]
-            # A run of modes that never last, such as order numbers, must not push out all that was learned.
-            spare = unlearned if len(unlearned) > MOST_MODES // 4 else others
-            old = self.tracks[index := min(spare, key=lambda one: self.tracks[one].entered)]
+            index = least_missed(self.tracks, set(modes.values()) - {self.current(sensor)}, MOST_MODES)
+            old = self.tracks[index]
             # Should a dropped mode come back, its old jobs and versions must not pass for its new ones.
             track.epoch = 1 + max(self.tracks[one].epoch for one in modes.values())
             track.version = max(self.tracks[one].version for one in modes.values())
@@ -248,11 +256,6 @@ class Charts(Stage):
         self.bank = with_room(self.bank, len(self.tracks))
         self.bank[index] = np.zeros((), TRACK)
         self.validation.reset(index)
-
-    def _locate(self, batch: Batch) -> tuple[Integers, Records]:
-        tracks, stages = np.empty(len(batch), np.int64), np.empty(len(batch), np.int8)
-        _look_up(self.placements, batch.sensor, batch.arrival, batch.value, tracks, stages)
-        return tracks, stages
 
     def _close(self, index: int, out: Output, *, early: bool = False) -> None:
         track = self.tracks[index]
@@ -326,25 +329,26 @@ class Charts(Stage):
 
     def _install(self, index: int) -> None:
         track, row = self.tracks[index], self.bank[index]
-        settings, stage = self._sensors.settings(track.sensor), _LEARNING
+        settings, stage = self._sensors.settings(track.sensor), LEARNING
+        idle, derived = track.gives_way(settings), not self._sensors.topics[track.sensor]
+        rests = idle and settings.learns_faults and not derived
         if track.limits:
             track.limits.install(row)
-            derived = not self._sensors.topics[track.sensor]
-            idle = track.gives_way(settings)
             if idle != row["idle"]:
                 restart(row)
                 self.validation.reset(index)
                 row["idle"], row["known"] = idle, 0
-            checks = None if idle and settings.learns_faults and not derived else checks_for(settings)
+            checks = None if rests else checks_for(settings)
             self.validation.install(index, track.profile, checks, derived=derived)
             row["rule_set"] = RULE_SETS[settings.rules]
             row["on_delay"], row["off_delay"] = settings.on_delay * SECOND, settings.off_delay * SECOND
             if tuple(detector.name for detector in track.detectors) != settings.detectors:
                 track.detectors = [RiverDetector(name) for name in settings.detectors]
             self._with_river |= {index} if track.detectors else set()
-            stage = _WATCHING
+            stage = RESTING if rests else WATCHING
         if self.current(track.sensor) == index:
             self.placements["stage"][track.sensor] = stage
+            self.placements["skip"][track.sensor] *= rests
 
     def _interrupt(self, index: int, time: int) -> None:
         track, gap = self.tracks[index], np.array([(time, math.nan, -1)], HELD)
@@ -362,25 +366,6 @@ class Charts(Stage):
         self._chart(gap, np.full(1, index), out)
         if self.validation.last["on"][index]:
             out.signals.append(gap.signal(0, "sensor-fault", None))
-
-    def _hold(self, batch: Batch, tracks: Integers, out: Output) -> NDArray[np.bool_]:
-        """Says which readings are beyond their baseline, and wait for its limits."""
-        waiting = np.zeros(len(batch), np.bool_)
-        order, flagged = stable_order(tracks), np.isinf(batch.value).any()
-        held, start = memoryview(as_held(batch)[order].tobytes()), 0
-        indices, counts = np.unique(tracks, return_counts=True)
-        for index, end in zip(indices.tolist(), counts.cumsum().tolist(), strict=True):
-            track = self.tracks[index]
-            track.held += held[start * HELD.itemsize : end * HELD.itemsize]
-            closed = track.close_baseline(self._sensors.settings(track.sensor))
-            if track.baseline_end:
-                waiting[order[max(start, end - track.held_count + track.baseline_end) : end]] = True
-            start = end
-            if flagged:
-                track.drop_flagged()
-            if closed:
-                out.jobs += self._jobs(index)
-        return waiting
 
     def _catch_up(self, index: int, held: Records, baseline_end: int, out: Output) -> None:
         """Chart held readings. Those that were learned from only give the model its recent past."""
@@ -410,7 +395,9 @@ class Charts(Stage):
         outside, changes = np.zeros(len(batch), np.int64), np.empty(len(batch), CHANGE)
         trace = np.full(len(batch) if self.tracing else 0, math.nan, TRACE)
         if self._with_river:
-            self._ask_river(batch, tracks, outside)
+            asked = np.isin(tracks, list(self._with_river)) & np.isfinite(batch.value)
+            for place in np.flatnonzero(asked).tolist():
+                outside[place] = self.tracks[tracks[place]].ask_river(float(batch.value[place]))
         count = step_bank(self.bank, tracks, batch.time, batch.value, outside, changes, trace)
         if self.tracing:
             out.traces.append(traced(batch, self.bank, tracks, trace))
@@ -427,31 +414,3 @@ class Charts(Stage):
         assert track.limits
         normal = track.limits.baseline.centre + seen["origin"], track.limits.baseline.sigma
         return bank_finding(self._sensors.settings(track.sensor).unit, seen_by, seen, value, normal)
-
-    def _ask_river(self, batch: Batch, tracks: Integers, answers: Integers) -> None:
-        for place in np.flatnonzero(
-            np.isin(tracks, list(self._with_river)) & np.isfinite(batch.value)
-        ).tolist():
-            track = self.tracks[tracks[place]]
-            if track.limits:
-                baseline = track.limits.baseline
-                score = float((batch.value[place] - baseline.centre) / (baseline.sigma or 1.0))
-                answers[place] = sum({detector.update(score) for detector in track.detectors})
-
-
-@kernel
-def _look_up(
-    placements: Records,
-    sensors: Records,
-    arrivals: Integers,
-    values: Floats,
-    tracks: Integers,
-    stages: Records,
-) -> None:
-    for i in range(len(sensors)):
-        placed = placements[sensors[i]]
-        charted = placed["track"] != PAUSED and (not placed["from"] or arrivals[i] >= placed["from"])
-        tracks[i], stages[i] = (
-            placed["track"],
-            placed["stage"] if charted and not math.isnan(values[i]) else PAUSED,
-        )

@@ -1,11 +1,14 @@
 """One sensor in one mode: the readings that it learns from, and then its limits."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from detectors._arrays import Records
+from detectors._arrays import Integers, Records
+from detectors._rows import stable_order
 from detectors.baseline._learn import LEAST_POINTS
 from detectors.baseline._plan import Limits
 from detectors.charts._river import RiverDetector
@@ -70,6 +73,13 @@ class Track(msgspec.Struct):
             (limits, profile or self.profile), enc_hook=lambda one: one.item()
         )
 
+    def ask_river(self, value: float) -> int:
+        """Its detectors' answer to this reading."""
+        if not (limits := self.limits):
+            return 0
+        score = float((value - limits.baseline.centre) / (limits.baseline.sigma or 1.0))
+        return sum({detector.update(score) for detector in self.detectors})
+
     @property
     def held_count(self) -> int:
         return len(self.held) // HELD.itemsize
@@ -119,6 +129,37 @@ class Track(msgspec.Struct):
 @lru_cache(maxsize=1024)
 def _unpack(learned: bytes) -> tuple[Limits, Profile]:
     return msgspec.msgpack.decode(learned, type=tuple[Limits, Profile])
+
+
+def least_missed(tracks: list[Track], indices: set[int], most: int) -> int:
+    """The one unused for longest. A run of modes that never last must not push out all that was learned."""
+    unlearned = {one for one in indices if not tracks[one].learned}
+    spare = unlearned if len(unlearned) > most // 4 else indices
+    return min(sorted(spare), key=lambda one: tracks[one].entered)
+
+
+def hold(
+    tracks: list[Track], indices: Integers, batch: Batch, settings: Callable[[int], SensorSettings]
+) -> tuple[NDArray[np.bool_], list[int]]:
+    """Give each reading to the track of its index.
+
+    Says which readings are beyond their baseline, and so wait for its limits, and which baselines it ended.
+    """
+    waiting, closed = np.zeros(len(batch), np.bool_), []
+    order, flagged = stable_order(indices), np.isinf(batch.value).any()
+    held, start = memoryview(as_held(batch)[order].tobytes()), 0
+    distinct, counts = np.unique(indices, return_counts=True)
+    for index, end in zip(distinct.tolist(), counts.cumsum().tolist(), strict=True):
+        track = tracks[index]
+        track.held += held[start * HELD.itemsize : end * HELD.itemsize]
+        if track.close_baseline(settings(track.sensor)):
+            closed.append(index)
+        if track.baseline_end:
+            waiting[order[max(start, end - track.held_count + track.baseline_end) : end]] = True
+        if flagged:
+            track.drop_flagged()
+        start = end
+    return waiting, closed
 
 
 def as_held(batch: Batch) -> Records:

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._rows import by_name, with_room
+from detectors._rows import buffer_of, by_name, with_room
 from detectors.baseline._plan import Plan
 from detectors.learning import _bank as learners
 from detectors.learning._knowledge import fault
@@ -54,7 +54,8 @@ class Learning(Stage):
 
     def attach(self, sensors: Sensors) -> None:
         super().attach(sensors)
-        self.bank = self._room = by_name(self.bank, LEARNER)  # the spare rows are not stored
+        self._buffer = buffer_of(by_name(self.bank, LEARNER))
+        self.bank = np.frombuffer(self._buffer, LEARNER)
         self.placements = with_room(by_name(self.placements, _PLACEMENT), len(sensors.names))
         self._modes: dict[int, dict[str, int]] = {}
         for learner, (sensor, mode) in enumerate(self.owners):
@@ -200,12 +201,22 @@ class Learning(Stage):
                 brief if len(brief) > MOST_MODES // 4 else others, key=self.bank["now"]["time"].item
             )
             del modes[self.owners[learner][1]]
+        else:
+            self._add_row()
         self.owners[learner : learner + 1], modes[mode] = [(sensor, mode)], learner
-        self._room = with_room(self._room, len(self.owners))
-        self.bank = self._room[: len(self.owners)]
         self.bank["asked"]["phase"][learner] = zlib.crc32(ascii(self._name(learner)).encode()) / 2**32
         self._forget(learner)
         return learner
+
+    def _add_row(self) -> None:
+        """In place if nothing looks at the bank, since it is most of a large plant's memory."""
+        self.bank, blank = np.zeros(0, LEARNER), bytes(LEARNER.itemsize)
+        try:
+            self._buffer += blank
+        except BufferError:
+            self._buffer = self._buffer + blank
+        finally:
+            self.bank = np.frombuffer(self._buffer, LEARNER)
 
     def _ask(self, learner: int, situation: Situation) -> None:
         row, settings = self.bank[learner], situation.settings
