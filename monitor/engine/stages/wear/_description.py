@@ -7,7 +7,6 @@ from detectors.degradation import Forecast
 from detectors.degradation._follow import values_of
 from monitor.engine._numbers import finite
 from monitor.engine.stages.wear._part import Part
-from monitor.engine.stages.wear._wording import gauge_words
 from monitor.settings import WearSettings
 
 
@@ -42,7 +41,7 @@ class WearPath(msgspec.Struct, frozen=True):
     high: list[float | None]
 
 
-def summarise_part(part: Part, settings: WearSettings, name: str) -> WearSummary:
+def summarise_part(part: Part, settings: WearSettings, inputs: str) -> WearSummary:
     found = part.forecast or Forecast("unknown", "No readings yet.")
     life, limit = found.remaining, part.limit(settings)
     return WearSummary(
@@ -51,7 +50,7 @@ def summarise_part(part: Part, settings: WearSettings, name: str) -> WearSummary
         limit.value if limit else None,
         settings.on_clock(settings.lead_time),
         found.verdict,
-        found.words + (gauge_words(part.gauge, settings, name) if part.gauge else ""),
+        found.words + inputs,
         *map(finite, (found.level, found.slope, found.probability)),
         *map(finite, (life.median, life.low, life.high) if life else ()),
     )

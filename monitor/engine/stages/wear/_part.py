@@ -10,6 +10,7 @@ from detectors.degradation import Fan, Forecast, Gauge, Limit, Prior, WearModel
 from detectors.degradation._follow import HELD
 from monitor.durations import SECOND
 from monitor.engine._batch import Batch
+from monitor.engine.stages.wear._freezing import Repeats
 from monitor.engine.stages.wear._pairing import Pairing
 from monitor.settings import WearSettings
 
@@ -53,6 +54,7 @@ class Part(msgspec.Struct):
     pairing: Pairing | None = None
     others_total: tuple[float, ...] = ()
     gauge: Gauge | None = None
+    repeats: dict[int, Repeats] = msgspec.field(default_factory=dict)  # by sensor: its own, and its `sensors`
 
     @property
     def unit(self) -> int:
@@ -65,6 +67,13 @@ class Part(msgspec.Struct):
         prior = self.prior if settings.sensors else None
         return replace(prior.failure, direction=prior.trend) if prior and prior.trend else None
 
+    def patience(self, settings: WearSettings) -> float:
+        """The ticks for which the last value of a silent or frozen sensor stands in for it."""
+        return HELD * settings.on_clock(settings.lead_time) * self.unit
+
+    def frozen(self) -> list[int]:
+        return [sensor for sensor, repeats in self.repeats.items() if repeats.alarmed]
+
     def rebase(self, settings: WearSettings) -> bool:
         """Take up the settings' other sensors, and keep its own history. Says whether they are new."""
         names = (*settings.sensors, *settings.load)
@@ -75,6 +84,7 @@ class Part(msgspec.Struct):
         self.others_total = (np.nan if self.total[2] else 0.0,) * len(names)
         self.points = self.recast(self.points)
         self.prior = self.model = self.gauge = None
+        self.repeats = {}
         return True
 
     def recast(self, old: np.ndarray) -> np.ndarray:
@@ -88,9 +98,8 @@ class Part(msgspec.Struct):
     def add_paired(self, settings: WearSettings, batch: Batch, columns: dict[int, int]) -> None:
         """Readings of its own sensor, and of the others, whose places are in `columns`."""
         assert self.pairing is not None
-        silence = HELD * settings.on_clock(settings.lead_time) * self.unit
         # A load may be sent only when it changes.
-        patience = [silence] * len(settings.sensors) + [np.inf] * len(settings.load)
+        patience = [self.patience(settings)] * len(settings.sensors) + [np.inf] * len(settings.load)
         own, others = self.pairing.pair(batch, columns, patience, cycles=self.clock_kind == "cycles")
         if len(own):
             self.add(settings, own, others)

@@ -11,16 +11,18 @@ from detectors._arrays import Floats, Integers
 from detectors._rows import grouped
 from detectors.degradation._follow import WINDOW
 from monitor.alarms import Finding, Kind
-from monitor.engine._batch import NO_READINGS, Screened, Signal
+from monitor.engine._batch import NO_READINGS, Batch, Screened, Signal
 from monitor.engine._numbers import columns
+from monitor.engine._sensors import Sensors
 from monitor.engine._stage import Happening, Renewed, Situation, Stage
 from monitor.engine.inputs import NewRecording, RenewalsCorrected, WearAssessed
 from monitor.engine.outputs import Output
 from monitor.engine.stages.wear._description import figures_of, summarise_part
+from monitor.engine.stages.wear._freezing import without_frozen
 from monitor.engine.stages.wear._jobs import AssessWear
 from monitor.engine.stages.wear._part import POINT, POINTS_A_LEAD_TIME, Part
 from monitor.engine.stages.wear._renewals import RENEWALS_KEPT, Renewal
-from monitor.engine.stages.wear._wording import wear_finding
+from monitor.engine.stages.wear._wording import input_words, wear_finding
 from monitor.settings import WearSettings
 
 _MOST_RUNS = 30
@@ -33,6 +35,11 @@ class Wear(Stage):
     epoch: int = 0
     renewals: dict[int, list[Renewal]] = msgspec.field(default_factory=dict)  # the last few of each sensor
 
+    def attach(self, sensors: Sensors) -> None:
+        super().attach(sensors)
+        # Sensors that are or were frozen, so that no other's conditions need a search of all parts.
+        self._suspects = {sensor for part in self.parts.values() for sensor in part.frozen()}
+
     def settings(self, sensor: int) -> WearSettings:
         settings = self._sensors.settings(sensor).wear
         assert settings is not None
@@ -40,6 +47,7 @@ class Wear(Stage):
 
     def configure(self, sensor: int, situation: Situation, out: Output) -> None:
         wanted, part = situation.settings.wear, self.parts.get(sensor)
+        out.changed += part.frozen() if part else []
         if not (part and wanted and part.clock_kind == wanted.clock):  # its history is on another clock
             self.parts.pop(sensor, None)
             self.renewals.pop(sensor, None)
@@ -59,6 +67,8 @@ class Wear(Stage):
             part.alarmed &= sensor not in self._sensors.retired
             if part.pairing:
                 part.pairing.waiting = None
+            if sensor in self._sensors.retired:
+                part.repeats = {}
 
     def step(self, readings: Screened, out: Output) -> None:
         if not self.parts:
@@ -68,8 +78,9 @@ class Wear(Stage):
             self._step_paired(paired, readings, out)
         batch = readings.of(self.parts.keys() - self.resting - paired)
         for sensor, places in grouped(batch.sensor):
-            self.parts[sensor].add(self.settings(sensor), batch[places])
-            out.jobs += self._ask(sensor)
+            if len(sound := self._without_frozen(sensor, batch[places], [], out)):
+                self.parts[sensor].add(self.settings(sensor), sound)
+                out.jobs += self._ask(sensor)
 
     def _step_paired(self, sensors: set[int], readings: Screened, out: Output) -> None:
         """Validation may hold one sensor's readings back, which would part them from the others'."""
@@ -88,10 +99,19 @@ class Wear(Stage):
         for sensor, others in columns.items():
             heard = [*others, *({sensor} - self.resting)]
             if chosen := [places[each] for each in heard if each in places]:
-                self.parts[sensor].add_paired(
-                    self.settings(sensor), batch[np.sort(np.concatenate(chosen))], others
-                )
+                settings = self.settings(sensor)
+                wearing = [other for other, column in others.items() if column < len(settings.sensors)]
+                sound = self._without_frozen(sensor, batch[np.sort(np.concatenate(chosen))], wearing, out)
+                self.parts[sensor].add_paired(settings, sound, others)
                 out.jobs += self._ask(sensor)
+
+    def _without_frozen(self, sensor: int, batch: Batch, others: list[int], out: Output) -> Batch:
+        part, own = self.parts[sensor], None if sensor in self.resting else sensor
+        checked = {each: self._sensors.settings(each) for each in (sensor, *others)}
+        patience, cycles = part.patience(self.settings(sensor)), part.clock_kind == "cycles"
+        sound = without_frozen(batch, part.repeats, checked, own, patience, out.signals, cycles=cycles)
+        self._suspects.update(part.frozen())
+        return sound
 
     def take(self, happening: Happening, out: Output) -> None:
         match happening:
@@ -111,19 +131,28 @@ class Wear(Stage):
 
     def conditions(self, sensor: int) -> dict[Kind, Finding]:
         part, settings = self.parts.get(sensor), self._sensors.settings(sensor)
+        found = dict[Kind, Finding]()
         if part and part.alarmed and part.forecast and (limit := part.limit(self.settings(sensor))):
-            return {"wear": wear_finding(settings, part.forecast, limit)}
-        return {}
+            found["wear"] = wear_finding(settings, part.forecast, limit)
+        for each in self.parts.values() if sensor in self._suspects else ():
+            if (repeats := each.repeats.get(sensor)) and (fault := repeats.finding()):
+                found["sensor-fault"] = fault
+        return found
 
     def watched(self) -> tuple[list[int], list[int]]:
         return list(self.parts), []
 
     def describe(self, sensor: int) -> dict[str, Any]:
-        return (
-            {"wear": summarise_part(self.parts[sensor], self.settings(sensor), self._sensors.names[sensor])}
-            if sensor in self.parts
-            else {}
-        )
+        if not (part := self.parts.get(sensor)):
+            return {}
+        known, settings = self._sensors, self.settings(sensor)
+        others = settings.others(known.names[sensor])
+        loads = (known.index[name] for name in others[len(settings.sensors) :] if name in known.index)
+        silent = [known.names[each] for each in loads if known.gates["stale"][each] or each in known.retired]
+        frozen = [known.names[each] for each in part.frozen()]
+        return {
+            "wear": summarise_part(part, settings, input_words(part.gauge, settings, others, frozen, silent))
+        }
 
     def figures(self, sensors: Integers) -> dict[str, Floats]:
         def of(sensor: int) -> dict[str, float | None]:
@@ -163,7 +192,7 @@ class Wear(Stage):
         old, new = self.parts[sensor], self._new_part(self.settings(sensor))
         new.ticks, new.last_time, new.points = old.ticks, old.last_time, points
         new.pairing = old.pairing and msgspec.structs.replace(old.pairing, waiting=None)
-        self.parts[sensor] = new
+        self.parts[sensor], new.repeats = new, old.repeats
         return new
 
     def _join(self, fleet: str | None, renewal: Renewal) -> None:
@@ -221,6 +250,5 @@ class Wear(Stage):
             yield self._job(sensor)
 
     def _job(self, sensor: int) -> AssessWear:
-        return AssessWear(
-            self._sensors.names[sensor], self.settings(sensor), msgspec.structs.replace(self.parts[sensor])
-        )
+        part = msgspec.structs.replace(self.parts[sensor], repeats={})
+        return AssessWear(self._sensors.names[sensor], self.settings(sensor), part)

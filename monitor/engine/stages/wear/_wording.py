@@ -26,17 +26,25 @@ def wear_finding(settings: SensorSettings, forecast: Forecast, reached: Limit) -
     return Finding(message, ("kalman",), direction, value=forecast.level)
 
 
-def gauge_words(gauge: Gauge, settings: WearSettings, name: str) -> str:
-    """What the forecast of a part with several sensors rests on, each sentence after a space."""
-    words, others = "", settings.others(name)
-    if gauge.index:
+def input_words(
+    gauge: Gauge | None, settings: WearSettings, others: list[str], frozen: list[str], silent_loads: list[str]
+) -> str:
+    """What a forecast rests on, each sentence after a space."""
+    words = ""
+    if gauge and gauge.index:
         words += f" It follows a health index of {gauge.sensors} sensors."
-    elif settings.sensors:
+    elif gauge and settings.sensors:
         words += (
             " Only this sensor counts, until its fleet has three finished runs and all sensors are heard."
         )
-    if gauge.load and any(map(any, gauge.load.weights)):
+    if gauge and gauge.load and any(map(any, gauge.load.weights)):
         words += " The load is allowed for."
-    if gauge.missing:
-        words += f" No recent reading of: {', '.join(others[column - 1] for column in gauge.missing)}."
+    missing = [others[column - 1] for column in gauge.missing] if gauge else []
+    if unheard := [name for name in missing if name not in frozen]:
+        words += f" No recent reading of: {', '.join(unheard)}."
+    if frozen:
+        words += f" Frozen, and left out: {', '.join(frozen)}."
+    if held := [name for name in silent_loads if name not in missing]:
+        words += f" Silent, and taken as unchanged: {', '.join(held)}."
+        words += " If the load has changed, the forecast is wrong."
     return words

@@ -1,0 +1,89 @@
+"""A frozen sensor looks like a part that has stopped wearing, so a forecast checks its own inputs.
+
+It cannot leave that to validation, which a wearing sensor with `watch = false` does not get. Loads are not
+checked, since a load may rightly stand still for any length of time.
+"""
+
+import math
+from collections.abc import Mapping
+
+import msgspec
+import numpy as np
+
+from monitor.alarms import Finding
+from monitor.engine._batch import Batch, Signal
+from monitor.engine.gate import fault_finding
+from monitor.settings import SensorSettings
+
+_TURNS = 10  # that show a sensor's noise to be above its resolution. A coarser one often stands still
+_LONGER = 10  # times its longest run of one value
+_GAP = 0.1  # of the patience, the most that one pause in the part's readings counts
+
+
+class Repeats(msgspec.Struct):
+    """How one sensor has moved, and for how long it has now stood still."""
+
+    value: float = math.nan
+    time: int = 0  # of the last reading
+    step: float = 0.0  # the last change
+    resolution: float = math.inf  # the smallest
+    turns: int = 0  # changes of more than that, which reversed another such
+    longest: int = 0
+    count: int = 0
+    lasted: float = 0.0  # on the part's clock, in nanoseconds or cycles
+    since: int = 0
+    alarmed: bool = False
+
+    def move(self, value: float, time: int) -> None:
+        if math.isfinite(step := value - self.value):
+            self.resolution = min(self.resolution, abs(step))
+            self.turns += step * self.step < 0 and min(abs(step), abs(self.step)) > 1.5 * self.resolution
+            self.step = step
+        if self.value and not self.alarmed:
+            self.longest = max(self.longest, self.count)
+        self.value, self.since, self.count, self.lasted, self.alarmed = value, time, 0, 0.0, False
+
+    def is_frozen(self, settings: SensorSettings) -> bool:
+        """At zero it may be at rest."""
+        learned = _LONGER * (self.longest + 1) if self.turns >= _TURNS else math.inf
+        return settings.validation and self.value != 0 and self.count > (settings.frozen_after or learned)
+
+    def finding(self) -> Finding | None:
+        return fault_finding("frozen", self.since, self.value) if self.alarmed else None
+
+
+def without_frozen(
+    batch: Batch,
+    repeats: dict[int, Repeats],
+    checked: Mapping[int, SensorSettings],
+    own: int | None,
+    patience: float,
+    signals: list[Signal],
+    *,
+    cycles: bool,
+) -> Batch:
+    """A frozen value is left out at once, and is a fault once it has lasted for `patience`.
+
+    `own` is the sensor whose readings drive the part's clock. While the part rests there is none, and
+    repeats prove nothing.
+    """
+    kept = np.ones(len(batch), np.bool_)
+    fields = batch.sensor.tolist(), batch.time.tolist(), batch.value.tolist()
+    for place, (sensor, time, value) in enumerate(zip(*fields, strict=True)):
+        if sensor not in checked:
+            continue
+        one = repeats.get(sensor) or repeats.setdefault(sensor, Repeats(time=time))
+        if sensor == own:
+            passed = min(1 if cycles else max(time - one.time, 0), _GAP * patience)
+            for each in repeats.values():
+                each.lasted += passed
+        one.time, was = time, one.alarmed
+        if value != one.value:
+            one.move(value, time)
+        elif own is not None:
+            one.count += 1
+            frozen = one.is_frozen(checked[sensor])
+            kept[place], one.alarmed = not frozen, frozen and (was or one.lasted > patience)
+        if one.alarmed != was:
+            signals.append(batch.signal(place, "sensor-fault", one.finding()))
+    return batch[kept]

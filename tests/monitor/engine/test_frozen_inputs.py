@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+from monitor.engine.inputs import Action, Declare, Mode, Tick
+from monitor.engine.stages.wear import Wear
+from monitor.engine.summary import summarise
+from monitor.storage.codec import decode, encode
+from tests.monitor.engine.test_health_index import NAMES, feed, pump, rows
+from tests.rig import EPOCH, Rig, at, declare, readings
+
+STATED = {"limit": 1, "weights": [0, 0.025, -1 / 60], "offset": 0.25, "sensors": ["./heat", "./flow"]}
+STATED |= {"load": ["./speed"]}
+
+
+def faults(rig):
+    return [(alarm.sensor, alarm.cleared is None) for alarm in rig.alarms("sensor-fault")]
+
+
+def lone(values, size=10_000, **settings):
+    """Without its forecasts, which take the time."""
+    rig = Rig().feed(declare("a", watch=False, wear={"limit": 99, "lead_time": "200s"}, **settings))
+    for start in range(0, len(values), size):
+        rig.events += rig.engine.step([readings(values[start : start + size], start)]).events
+    return rig
+
+
+def noisy(count, seed=0):
+    return 20 + np.random.default_rng(seed).normal(size=count)
+
+
+def test_a_frozen_input_of_an_index_is_alarmed_and_does_not_lengthen_the_life():
+    rig, table = pump(**STATED), rows(96, 100)
+    table[50:95, 1] = 60
+    wear = feed(rig, table[:95])
+    assert wear.remaining < 15  # 6 are left, and counting the frozen readings gives 62
+    assert wear.words.endswith("Frozen, and left out: pump/heat.")
+    assert "No recent" not in wear.words
+    assert faults(rig) == [("pump/heat", True)]
+    rig.feed(Action(int(at(95)), "relearn", "pump/heat", "ann"))
+    assert faults(rig) == [("pump/heat", True)]
+    assert "Frozen" not in feed(rig, table[95:], 95).words
+    assert faults(rig) == [("pump/heat", False)]
+
+
+def test_a_parts_own_sensor_is_checked_however_it_is_batched_and_stored():
+    values = np.r_[noisy(100), np.full(100, 20.5)]
+    whole, parts = lone(values), lone(values, size=7)
+    assert whole.alarms() == parts.alarms()
+    [alarm] = whole.alarms()
+    assert (alarm.kind, alarm.finding.start, alarm.raised) == ("sensor-fault", at(100), at(141))
+    stage = decode(encode(whole.engine.stage(Wear)), Wear)
+    stage.attach(whole.engine.sensors)
+    assert stage.conditions(0) == {"sensor-fault": alarm.finding}
+    assert stage.parts[0].points["time"].max() <= at(110)
+    assert faults(whole.feed(declare("a", watch=False))) == [("a", False)]
+
+
+@pytest.mark.parametrize(
+    ("values", "settings"),
+    [
+        (np.round(np.linspace(0.4, 3, 3000) + noisy(3000) / 20), {}),
+        (np.r_[np.arange(0, 60, 3.0), 59, np.full(500, 60)], {}),
+        (np.r_[noisy(100), np.zeros(500)], {}),
+        (np.r_[noisy(100), np.full(30, 20.5), noisy(100)], {}),
+        (np.repeat(noisy(50), 60), {}),
+        (np.r_[noisy(100), np.full(500, 20.5)], {"validation": False}),
+    ],
+    ids=["coarse", "warmed up", "at rest", "a hiccup", "polled faster than it measures", "not validated"],
+)
+def test_a_sensor_that_rightly_stands_still_is_no_fault(values, settings):
+    assert faults(lone(values, **settings)) == []
+
+
+def test_frozen_after_finds_a_coarse_sensor():
+    assert faults(lone(np.full(100, 20.0), frozen_after=60)) == [("a", True)]
+
+
+def test_a_steady_load_is_no_fault_and_a_dead_one_is_named():
+    rig, table = pump(load=["./speed"], clock="calendar", lead_time="200s"), rows(160, 4000)
+    table[30:, 3], table[90:, 3] = 1500, np.nan
+    assert "pump/speed" not in feed(rig, table[:90]).words
+    assert rig.alarms("sensor-fault") == []
+    feed(rig, table[90:], 90)
+    rig.feed(Tick(int(at(160))))
+    assert [alarm.sensor for alarm in rig.alarms("stale")] == ["pump/speed"]
+    assert "Silent, and taken as unchanged: pump/speed." in summarise(rig.engine, 0).wear.words
+
+
+def test_inputs_may_stand_still_while_the_part_rests_and_their_alarm_ends_with_it():
+    rig, table = pump(), rows(120)
+    wear = STATED | {"clock": "cycles", "lead_time": 10}
+    rig.feed(declare(NAMES[0], watch=False, wear=wear, mode_topic="state", pause_in=["off"]))
+    table[30:, 1] = 55
+
+    def give(start, end):
+        row, sensor = np.indices((end - start, 4)).reshape(2, -1)
+        rig.events += rig.engine.step([readings(table[start:end].ravel(), start + row, sensor)]).events
+
+    give(0, 30)
+    rig.feed(Mode(int(at(30)), "state", None, "off"))
+    give(30, 90)
+    assert faults(rig) == []
+    rig.feed(Mode(int(at(90)), "state", None, "on"))
+    give(90, 120)
+    assert faults(rig) == [("pump/heat", True)]
+    rig.feed(Declare(EPOCH, [NAMES[0]], [NAMES[0]], None))
+    assert faults(rig) == [("pump/heat", False)]
