@@ -1,3 +1,4 @@
+import msgspec
 import numpy as np
 import pytest
 
@@ -105,3 +106,11 @@ def test_inputs_may_stand_still_while_the_part_rests_and_their_alarm_ends_with_i
     assert faults(rig) == [("pump/heat", True)]
     rig.feed(Declare(EPOCH, [NAMES[0]], [NAMES[0]], None))
     assert faults(rig) == [("pump/heat", False)]
+
+
+def test_a_journalled_answer_about_points_that_are_now_left_out_is_asked_for_again():
+    rig = lone(noisy(10))
+    [job] = rig.engine.unfinished_jobs()
+    answer = job.run(EPOCH)
+    rig.feed(msgspec.structs.replace(answer, forecasts=answer.forecasts * 2))
+    assert rig.engine.stage(Wear).parts[0].assessed == len(answer.forecasts)

@@ -218,7 +218,9 @@ class Wear(Stage):
             return  # it was asked for twice
         settings = self.settings(sensor)
         asked_under = WearSettings.model_validate_json(new.settings) if new.settings else settings
-        if asked_under.model_dump() != settings.model_dump():  # an earlier release wrote fewer keys
+        # An earlier release wrote fewer keys, and made points of frozen readings too.
+        too_many = part.assessed + len(new.forecasts) > len(part.points)
+        if too_many or asked_under.model_dump() != settings.model_dump():
             part.asked = part.assessed
             out.jobs += self._ask(sensor)
             return
