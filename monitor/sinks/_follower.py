@@ -134,9 +134,12 @@ class Follower:
         self._failure, self.failures = problem, self.failures + 1
 
     def _linger(self) -> None:
-        deadline = time.monotonic() + self.sink.linger
+        deadline, waiting, measured = time.monotonic() + self.sink.linger, 0, self.position
         while (left := deadline - time.monotonic()) > 0 and not self._stop.is_set():
             with suppress(*OUTAGES):
-                if self._outbox.holds(self.position, self.sink.batch):
+                size, measured = self._outbox.measure(measured)
+                if (waiting := waiting + size) >= self.sink.batch:
                     return
+                if size:
+                    continue
             self._stop.wait(min(left, 0.5))

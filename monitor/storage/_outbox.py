@@ -2,7 +2,6 @@
 
 import sqlite3
 from collections.abc import Callable, Mapping, Sequence
-from itertools import accumulate
 from typing import Any, Literal
 
 import msgspec
@@ -84,11 +83,13 @@ class Outbox:
             self._database.read("SELECT total(length(record)) FROM readings WHERE position > ?", after)[0][0]
         )
 
-    def holds(self, after: int, size: int) -> bool:
-        """Whether at least so many bytes of readings follow a position."""
-        query = "SELECT length(record) FROM readings WHERE position > ?"
-        with self._database.scan(query, (after,)) as rows:
-            return any(total >= size for total in accumulate(length for (length,) in rows))
+    def measure(self, after: int) -> tuple[int, int]:
+        """The bytes in the next thousand entries of readings, and the position of the last."""
+        some = (
+            "SELECT position, length(record) AS size FROM readings WHERE position > ? ORDER BY 1 LIMIT 1000"
+        )
+        [(size, last)] = self._database.read(f"SELECT total(size), max(position) FROM ({some})", after)
+        return int(size), last or after
 
     def cursors(self) -> dict[str, int]:
         return dict(self._database.read("SELECT sink, position FROM cursors"))

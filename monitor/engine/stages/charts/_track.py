@@ -93,14 +93,10 @@ class Track(msgspec.Struct):
 
     def close_baseline(self, settings: SensorSettings, *, early: bool = False) -> bool:
         """End the baseline if it is full or, when `early`, at least usable. Says whether it did."""
-        least, span = readings_needed(settings), 0.0
-        if settings.centre is None and isinstance(settings.baseline, str):
-            span = parse_duration(settings.baseline) * SECOND
-        elif settings.centre is None and not early:
-            least = int(settings.baseline)
+        least, span = (readings_needed(settings), 0.0) if early else _full_baseline(settings)
         if self.baseline_end or self.held_count < least:
             return False
-        if span and not early and self.held_count < LONGEST_BASELINE and self._spanned() < span:
+        if span and self.held_count < LONGEST_BASELINE and self._spanned() < span:
             return False
         held = self.readings()
         ends = np.flatnonzero(np.isfinite(held["value"]))[least - 1 : LONGEST_BASELINE]
@@ -149,10 +145,13 @@ def hold(
     order, flagged = stable_order(indices), np.isinf(batch.value).any()
     held, start = memoryview(as_held(batch)[order].tobytes()), 0
     distinct, counts = np.unique(indices, return_counts=True)
+    size, last, least = HELD.itemsize, None, 0
     for index, end in zip(distinct.tolist(), counts.cumsum().tolist(), strict=True):
         track = tracks[index]
-        track.held += held[start * HELD.itemsize : end * HELD.itemsize]
-        if track.close_baseline(settings(track.sensor)):
+        track.held += held[start * size : end * size]
+        if (own := settings(track.sensor)) is not last:  # neighbours mostly share them
+            last, least = own, _full_baseline(own)[0] * size
+        if len(track.held) >= least and track.close_baseline(own):
             closed.append(index)
         if track.baseline_end:
             waiting[order[max(start, end - track.held_count + track.baseline_end) : end]] = True
@@ -171,6 +170,15 @@ def as_held(batch: Batch) -> Records:
 def held_batch(held: Records, sensor: int) -> Batch:
     time, value, row = held["time"].copy(), held["value"].copy(), held["row"].astype(np.int64)
     return Batch(np.arange(len(held)), np.full(len(held), sensor, np.int32), time, value, time, row)
+
+
+def _full_baseline(settings: SensorSettings) -> tuple[int, float]:
+    """The readings that it takes, and the nanoseconds that they must span."""
+    if settings.centre is not None:
+        return readings_needed(settings), 0.0
+    if isinstance(settings.baseline, str):
+        return readings_needed(settings), parse_duration(settings.baseline) * SECOND
+    return int(settings.baseline), 0.0
 
 
 def readings_needed(settings: SensorSettings) -> int:
