@@ -21,6 +21,9 @@ Message = tuple[bytes, bytes, int]  # topic, payload, and these flags:
 RETAIN, DUP = 0b0001, 0b1000
 
 _LARGEST_BATCH = 1 << 19
+# After more messages than brokers commonly keep in flight, the next get a millisecond to gather. Waking for
+# the first of them would cost a third more processor time, and slow the broker too.
+_BUSY, _BREATH = 32, 0.001
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
 _log = logging.getLogger("linewatch")
 _PUBLISH, _PUBACK = 0x30, b"\x40\x02"
@@ -34,6 +37,7 @@ class Subscriber:
         self._client: Client | None = None
         self._pause, self._next_attempt, self._connected_at = _SHORTEST_PAUSE, 0.0, 0.0
         self._unread, self._needed, self._more = bytearray(), 0, False
+        self._is_busy = False
         self._unacknowledged: list[bytes] = []
         self._answered = False  # the subscription, on this connection
         self.ready = False  # subscribed
@@ -132,6 +136,8 @@ class Subscriber:
         if not (connection := client.socket()):
             raise BrokerError("it was closed")
         if not self._more:
+            if self._is_busy:
+                time.sleep(_BREATH)
             select.select([connection], [connection] * client.want_write(), [], timeout)
         closed, size, self._more = False, 0, True
         try:
@@ -144,6 +150,7 @@ class Subscriber:
         except OSError:
             closed = True
         messages = self._cut(client) if size and len(self._unread) >= self._needed else []
+        self._is_busy = len(messages) > _BUSY
         if size and not self._more and not closed:
             self.session.heard = time.time_ns()
         if messages and closed:
