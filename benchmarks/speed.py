@@ -21,7 +21,7 @@ from river.drift import PageHinkley
 from benchmarks import fortnight
 from benchmarks.subscribers import linewatch, node_red, paho_counter, processor_time
 from monitor.engine.outputs import Stored
-from monitor.sinks.influx._lines import reading_lines, reading_start
+from monitor.sinks.influx._reading_lines import ReadingLines
 from tests.load import Publisher, packets_of
 from tests.rig import Rig
 from tests.servers import InfluxDB, Mosquitto, wait_for
@@ -84,13 +84,13 @@ def rate(subscriber, fields, *, stores=True):
 def influxdb_alone():
     """At its best batch size and number of connections."""
     (sensors, rounds), rates = LOADS[100], []
-    starts = [*map(reading_start, fortnight.names(sensors, 100))]
+    lines = ReadingLines(fortnight.names(sensors, 100))
     place = np.arange(sensors * (WARM + rounds))
     value = np.random.default_rng(0).normal(50, 1, len(place)).round(4)
     columns = place % sensors, fortnight.stamp(place // sensors) * 10**6, value
     for size, connections in ((5000, 2), (20_000, 1), (20_000, 2)):
         parts = (Stored(*(column[start : start + size] for column in columns)) for start in place[::size])
-        bodies, warm = [reading_lines(starts, part) for part in parts], sensors * WARM // size
+        bodies, warm = [*map(lines.of, parts)], sensors * WARM // size
         with tempfile.TemporaryDirectory() as folder, InfluxDB(folder) as influxdb:
             influxdb.query("CREATE DATABASE linewatch")
             post = partial(urllib.request.urlopen, f"{influxdb.url}/write?db=linewatch")

@@ -10,7 +10,8 @@ from monitor.engine.inputs import Sample
 from monitor.engine.outputs import Stored
 from monitor.errors import SinkError
 from monitor.settings import InfluxSettings
-from monitor.sinks.influx._lines import reading_lines, reading_start, tag_text
+from monitor.sinks.influx._lines import tag_text
+from monitor.sinks.influx._reading_lines import ReadingLines
 from monitor.sinks.influx._server import InfluxServer
 from monitor.sinks.influx._windows import Scan
 from monitor.storage import EARLIEST, LATEST
@@ -44,7 +45,7 @@ class InfluxHistory:
 
         self._firsts.clear()
         if len(readings.time):
-            self._server.write(reading_lines([*map(reading_start, names)], readings), refuse)
+            self._server.write(ReadingLines(names).of(readings), refuse)
 
     def close(self) -> None:
         self._server.close()

@@ -4,10 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-import msgspec
-import numpy as np
-
-from monitor.engine.outputs import States, Stored
+from monitor.engine.outputs import States
 
 # Control characters, a backslash that would escape something, and a % that would look like one of these.
 _UNFIT = re.compile(r'[\x00-\x1f\x7f]|\\(?=[\\ ,="\x00-\x1f\x7f]|\Z)|%(?=[01][0-9A-F]|25|5C|7F)')
@@ -42,22 +39,6 @@ def point(
         if isinstance(value, str) or (value is not None and math.isfinite(value))
     )
     return b"%b%b %b %d\n" % (measurement.encode(), named, values.encode(), time) if values else b""
-
-
-def reading_start(name: str) -> bytes:
-    return b"reading,sensor=%b value=" % tag(name)
-
-
-def reading_lines(starts: Sequence[bytes], readings: Stored) -> bytes:
-    parts = [b" "] * (4 * len(readings.time))
-    parts[0::4] = map(starts.__getitem__, readings.sensor.tolist())
-    parts[1::4] = _digits(readings.value).split(b",")
-    parts[3::4] = (_digits(readings.time).replace(b",", b"\n,") + b"\n").split(b",")
-    return b"".join(parts)
-
-
-def _digits(numbers: np.ndarray) -> bytes:
-    return msgspec.json.encode(numbers.tolist())[1:-1]  # ten times as fast as repr, and as exact
 
 
 def state_lines(names: Sequence[str], states: States) -> bytes:

@@ -13,8 +13,9 @@ from monitor.engine.outputs import States, Stored
 from monitor.settings import InfluxSettings
 from monitor.sinks._sink import Sink
 from monitor.sinks.influx._http import MOST_WRITERS
-from monitor.sinks.influx._lines import point, reading_lines, reading_start, state_lines
+from monitor.sinks.influx._lines import point, state_lines
 from monitor.sinks.influx._present import Incidents, Present, SensorFigures, StandingAlarms
+from monitor.sinks.influx._reading_lines import ReadingLines
 from monitor.sinks.influx._server import InfluxServer
 from monitor.storage import DataFolder
 
@@ -71,14 +72,14 @@ class ReadingsSink(_InfluxSink):
     def __init__(self, settings: InfluxSettings, folder: DataFolder) -> None:
         super().__init__(settings, folder)
         self._names: list[str] = []
-        self._starts: list[bytes] = []
+        self._lines = ReadingLines()
         self._present: SensorFigures = SensorFigures(folder.records)
         # One request is made ready while the server takes the other.
         self._pair, self._many = ThreadPoolExecutor(2), ThreadPoolExecutor(MOST_WRITERS)
 
     def send(self, entries: list[Stored | States]) -> None:
         fresh = self._records.names(len(self._names))
-        self._starts += [*map(reading_start, fresh)]
+        self._lines.add(fresh)
         self._names += fresh
         states = [entry for entry in entries if isinstance(entry, States)]
         makers = [partial(state_lines, self._names, part) for part in states]
@@ -86,7 +87,7 @@ class ReadingsSink(_InfluxSink):
             joined = Stored.join(readings)
             for start in range(0, len(joined.time), _LINES):
                 part = Stored(*(column[start : start + _LINES] for column in astuple(joined)))
-                makers.append(partial(reading_lines, self._starts, part))
+                makers.append(partial(self._lines.of, part))
         # InfluxDB 3 answers only at its next flush, once a second, so all that is to go in it goes together.
         writers, self.batch = (
             (self._many, 6 << 20) if self._server.version[:2] == "3." else (self._pair, 1 << 20)
