@@ -7,7 +7,12 @@ import numba
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "_nrt": True,
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+}
 
 
 def kernel(function: _Function) -> _Function:
@@ -16,10 +21,14 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """For a part that only kernels call. It compiles much sooner, since it needs no way in from Python."""
-    return register_jitable(**_OPTIONS)(function)
+    """For a part that only kernels call. It compiles much sooner, since it needs no way in from Python.
+
+    It can neither make nor return an array, and so need not count references to those that it is given.
+    Such counts are atomic, which would keep the processor from working on two readings at once.
+    """
+    return register_jitable(**_OPTIONS | {"_nrt": False})(function)
 
 
 def routine(function: _Function) -> _Function:
-    """For a long or rare part of a kernel, which is called and not copied into it."""
+    """For a long or rare part of a kernel, which is called and not copied into it. It may make arrays."""
     return register_jitable(**_OPTIONS | {"forceinline": False})(function)

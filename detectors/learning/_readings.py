@@ -96,8 +96,8 @@ def _as_rate(row: Record, total: float, elapsed: float) -> float:
     if not first and not reset:
         row["rises"] += step > 0
         row["falls"] += step < 0
-    allowed = row["rises"] // (200 if row["counter"] else 1000)  # falls, which glitches make
-    counter = row["rises"] >= _RISES and row["falls"] <= allowed
+    needed = row["falls"] * (200 if row["counter"] else 1000)  # to put the falls down to glitches
+    counter = row["rises"] >= max(_RISES, needed)
     if counter != (row["counter"] != 0) and not row["asked"]["retracing"]:
         row["counter"] = counter
         row["wants"] |= RESTART
@@ -171,7 +171,7 @@ def _too_dense(row: Record) -> bool:
     return bool(period < 0.7 * (row["pause"] if bursts else row["interval"]) or period * SAMPLES < row["age"])
 
 
-@inner
+@routine
 def _thin(row: Record) -> None:
     samples, doubted = row["samples"].copy(), row["doubted"].copy()
     newest = row["cell"] >> 1

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from detectors._arrays import Floats, Record
-from detectors._compiled import inner, kernel
+from detectors._compiled import inner, kernel, routine
 from detectors.learning._state import (
     BLOCKS,
     CUSUM,
@@ -46,7 +46,7 @@ _ROAMING = 1.5  # of the span that it has owned up to, beyond which a wandering 
 _LASTING = 2.3  # σ from the expectation, which is an alarm if it lasts, whatever the record says
 
 
-@inner
+@routine
 def close_block(row: Record) -> None:
     """Blocks start short. When the record is full they are joined in pairs, and at last the oldest goes."""
     record, peaks = row["record"], row["peaks"]

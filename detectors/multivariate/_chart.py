@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._arrays import Floats, Integers, Record, Records
-from detectors._compiled import inner, kernel
+from detectors._compiled import inner, kernel, routine
 from detectors.charts._bank import BEGAN, ENDED, _fields
 from detectors.charts._ewma import ewma_step
 from detectors.multivariate._rows import MAX_WIDTH, ends_row, row_type
@@ -106,7 +106,7 @@ def _project(chart: Record) -> bool:
     return True
 
 
-@inner
+@routine
 def _estimate_absent(chart: Record, absent: int) -> None:
     """Give the absent channels the values that make T² least: their expectation, given the others."""
     size = chart["row"]["size"]

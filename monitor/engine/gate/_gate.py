@@ -78,7 +78,8 @@ class Gate(Stage):
         for note in notes[:count].tolist():
             self._tell(batch, out, note)
         if flags is not None:
-            out.verdicts.update(dict(zip(VERDICTS, np.bincount(verdicts).tolist(), strict=False)))
+            counts = np.bincount(verdicts).tolist() if verdicts.any() else [size]
+            out.verdicts.update(dict(zip(VERDICTS, counts, strict=False)))
         if len(stored := batch[verdicts <= LATE]):
             out.stored.append(Stored(stored.sensor, stored.time, stored.value))
         if not verdicts.any():

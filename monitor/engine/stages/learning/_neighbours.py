@@ -22,10 +22,11 @@ class Neighbourhood:
             return sum(map(names[other].startswith, parents)), -abs(other - place)
 
         before, after = place - 1, place + 1
+        of_before, of_after = nearness(before), nearness(after)
         while before >= 0 or after < len(names):
-            if nearness(before) >= nearness(after):
+            if of_before >= of_after:
                 yield names[before]
-                before -= 1
+                of_before = nearness(before := before - 1)
             else:
                 yield names[after]
-                after += 1
+                of_after = nearness(after := after + 1)

@@ -95,9 +95,11 @@ class Learning(Stage):
     def step(self, readings: Screened, out: Output) -> None:
         batch = readings.admitted
         if self.owners and len(batch):
-            placed, start = (self.placements[name][batch.sensor] for name in ("learner", "from"))
-            chosen = (placed > 0) & ((start == 0) | (batch.arrival >= start))
-            self._give(batch[chosen], placed[chosen] - 1, out)
+            placed = self.placements.take(batch.sensor)
+            chosen, start = placed["learner"] - 1, placed["from"]
+            if not (counts := (chosen != _NONE) & ((start == 0) | (batch.arrival >= start))).all():
+                batch, chosen = batch[counts], chosen[counts]
+            self._give(batch, chosen, out)
 
     def take(self, happening: Happening, out: Output) -> None:
         match happening:
