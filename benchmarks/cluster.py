@@ -8,16 +8,16 @@ wall clock, and the median of the rounds.
 
 import argparse
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 from scipy.signal import lfilter
 
 from monitor.cluster import connected
@@ -49,8 +49,19 @@ def store_history(config, sensors, readings):
             history.write([name], Stored(np.zeros(readings, np.int32), times, values))
 
 
+def clocks():
+    """Seconds so far: by the wall clock, and of processor time in the partition, in its tasks and in Ray."""
+    spent = np.array([time.monotonic(), 0, 0, 0])
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+        with suppress(psutil.Error):
+            title = "".join(process.cmdline()[:1])
+            kind = 1 if title.startswith("ray::Partition") else 2 if title.startswith("ray::") else 3
+            spent[kind] += sum(process.cpu_times()[:4])
+    return spent
+
+
 def recalibration(ray, broker, folder, options):
-    """Seconds to refit and backtest all sensors, by the number of workers. The head runs no task."""
+    """The `clocks` for recalibrating all sensors, by the number of workers. The head runs no task."""
     up = Up(folder, broker, PLANT + partitions("a", address=ray.address))
     store_history(up.config, options.sensors, options.readings)
     seconds = {}
@@ -60,14 +71,13 @@ def recalibration(ray, broker, folder, options):
             ray.add_node(num_cpus=1)
             with connected(load_settings(up.config)) as cluster:
                 rounds = []
-                for _ in range(
-                    options.rounds + 1
-                ):  # the first starts the workers, and gives the first limits
-                    began = time.monotonic()
+                # The first round starts the workers, and gives the first limits.
+                for _ in range(options.rounds + 1):
+                    began = clocks()
                     results, missing = cluster.recalibrate("*", None, None if rounds or workers > 1 else "me")
-                    rounds.append(time.monotonic() - began)
+                    rounds.append(clocks() - began)
                     assert sum(isinstance(one, Proposal) for one, _ in results) == options.sensors, missing
-            seconds[workers] = statistics.median(rounds[1:])
+            seconds[workers] = np.median(rounds[1:], axis=0)
         linewatch("cluster", "down", up.config)
     finally:
         up.kill()
@@ -155,10 +165,11 @@ def main():
             print(f"Share of the rate kept: {found['under Ray'][0] / found['alone'][0]:.0%}")
         if options.only != "rate":
             broker = stack.enter_context(Mosquitto(folder / "broker"))
-            one, two = recalibration(ray, broker, folder / "recalibration", options).values()
-            print(
-                f"Recalibration: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times as fast"
-            )
+            found = recalibration(ray, broker, folder / "recalibration", options)
+            for workers, (wall, partition, tasks, rest) in found.items():
+                print(f"Recalibration on {workers}: {wall:.1f} s. Processor time:", end=" ")
+                print(f"{tasks:.1f} s in the tasks, {partition:.1f} s in the partition, {rest:.1f} s in Ray")
+            print(f"Two workers are {found[1][0] / found[2][0]:.2f} times as fast as one")
 
 
 if __name__ == "__main__":

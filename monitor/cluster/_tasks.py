@@ -26,7 +26,9 @@ from monitor.storage.logbook import Logbook, MonitoredPeriod
 if TYPE_CHECKING:
     from monitor.reliability.stored import StoredAnalysis
 
-_TOGETHER = 16
+_TOGETHER = 16  # sensors in a task that reads its own history
+_SHARE = 250_000  # readings in a task that is handed them
+_FIXED_WORK = 3000  # what a sensor costs apart from its readings, in readings
 _NICENESS = 5
 _Result = TypeVar("_Result")
 
@@ -74,11 +76,24 @@ def proposals(
 ) -> Iterator[list[Proposal | Skipped]]:
     """Refits and backtests. Tasks read InfluxDB themselves; the embedded history is read here."""
     waiting = iter(cases)
-    shares = iter(lambda: list(islice(waiting, _TOGETHER)), [])
     if influxdb:
+        shares = iter(lambda: list(islice(waiting, _TOGETHER)), [])
         return fan_out(_from_influxdb, ((some, influxdb, window, now) for some in shares))
-    read = ([(case, recent(history, case.sensor, window, now)) for case in some] for some in shares)
-    return fan_out(_from_samples, ((pairs, now) for pairs in read))
+    read = ((case, recent(history, case.sensor, window, now)) for case in waiting)
+    return fan_out(_from_samples, ((pairs, now) for pairs in _shares(read)))
+
+
+def _shares(pairs: Iterable[tuple[Case, Sample]]) -> Iterator[list[tuple[Case, Sample]]]:
+    """Of like work: enough to dwarf what a task costs Ray, and little enough to hold in memory."""
+    share, work = [], 0
+    for pair in pairs:
+        share.append(pair)
+        work += _FIXED_WORK + len(pair[1].time)
+        if work >= _SHARE:
+            yield share
+            share, work = [], 0
+    if share:
+        yield share
 
 
 def _from_influxdb(

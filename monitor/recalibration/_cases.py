@@ -62,12 +62,11 @@ def cases(
     modes = [*mode_periods(records, name, settings, start, LATEST), (LATEST, None)]
     unknown = [(EARLIEST, one.time) for one in records.notices(name, "relearn", LATEST, LATEST)]
     unknown.append((EARLIEST, start))
-    versions = records.versions(name)
     for mode, track in known.items():
         if settings.mode_topic and not mode and not track.limits:
             continue  # the time before the first mode was heard
-        references = [one.limits for one in versions if one.reference and one.mode == mode]
-        reference = references[-1] if references and track.limits else None
+        version = records.reference(name, mode) if track.limits else None
+        reference = version.limits if version else None
         off = [(since, until) for (since, other), (until, _) in pairwise(modes) if other != mode]
         found.append(
             Case(name, settings, derived, track, reference, unknown + off, alarmed, mode in learning)

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
+from msgspec.structs import replace
+
 from monitor.errors import InputError
 from monitor.recalibration import Case, Proposal, Skipped, approval, cases
 from monitor.service._core import Core
@@ -19,7 +21,10 @@ def cases_of(core: Core, wanted: Callable[[str], bool], window: float) -> Iterat
 def settle(
     core: Core, results: Iterable[list[Proposal | Skipped]], by: str | None, why: str
 ) -> Iterator[tuple[Proposal | Skipped, bool]]:
-    """Store the proposals and, if there is someone to do it `by`, apply them. Says which were applied."""
+    """Store the proposals and, if there is someone to do it `by`, apply them.
+
+    Says which were applied. They come without their readings, which would be gigabytes for a large plant.
+    """
     for some in results:
         core.folder.records.propose([one for one in some if isinstance(one, Proposal)])
         for one in some:
@@ -28,4 +33,4 @@ def settle(
                 with core.lock, suppress(InputError):  # someone was quicker
                     core.submit([approval(core.engine, one, time.time_ns(), by, why)])
                     applied = True
-            yield one, applied
+            yield replace(one, sample=None) if isinstance(one, Proposal) else one, applied

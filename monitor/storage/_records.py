@@ -197,6 +197,11 @@ class RecordStore:
         with self._database.view() as sql:
             return versions_of(sql, sensor)
 
+    def reference(self, sensor: str, mode: str) -> LimitVersion | None:
+        """The latest version that is one."""
+        source = "versions WHERE sensor = ? AND mode = ? AND reference ORDER BY version DESC LIMIT 1"
+        return next(iter(self._all(LimitVersion, source, sensor, mode)), None)
+
     def baseline(self, sensor: str, mode: str, version: int = LATEST) -> Sample | None:
         """The readings that a version was made from or, if those are gone, the last kept before them."""
         source = "baselines WHERE sensor = ? AND mode = ? AND version <= ? ORDER BY version DESC LIMIT 1"

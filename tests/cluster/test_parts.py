@@ -12,7 +12,7 @@ from monitor.cluster._actor import Health
 from monitor.cluster._request import PartitionRequest
 from monitor.cluster._routes import router
 from monitor.cluster._service import PartitionAlarms
-from monitor.cluster._tasks import plant_analysis
+from monitor.cluster._tasks import _shares, plant_analysis
 from monitor.durations import SECOND
 from monitor.reliability.stored import analyse_stored
 from monitor.service import Core
@@ -124,3 +124,11 @@ def test_every_route_that_reads_is_merged_or_concerns_one_sensor():
     forwarded = reading - {one.path for some in merged for one in some.routes}
     assert forwarded
     assert [path for path in forwarded if path.split("/")[3] != "sensor" and "{id}" not in path] == []
+
+
+def test_tasks_take_many_short_histories_or_few_long_ones():
+    sizes = [2000] * 120 + [200_000] * 5 + [0] * 100
+    pairs = [(number, SimpleNamespace(time=range(size))) for number, size in enumerate(sizes)]
+    shares = list(_shares(pairs))
+    assert [pair for share in shares for pair in share] == pairs
+    assert [len(share) for share in shares] == [50, 50, 21, 2, 2, 84, 16]

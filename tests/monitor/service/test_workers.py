@@ -124,3 +124,13 @@ def test_a_recalibration_that_runs_out_of_memory_skips_its_sensor(tmp_path, monk
         site.feed("a", noise(300))
         [(skipped, applied)] = site.service.recalibrate(lambda _: True, None, "ana")
         assert (skipped.sensor, "MemoryError" in skipped.problem, applied) == ("a", True, False)
+
+
+def test_a_recalibration_stores_the_readings_of_its_proposals_and_holds_none(tmp_path, monkeypatch):
+    monkeypatch.setattr(Workers, "map", lambda _, function, calls, **__: [function(*call) for call in calls])
+    with closing(Site(tmp_path)) as site:
+        site.declare("a", baseline=200)
+        site.feed("a", noise(300))
+        [(proposal, _)] = site.service.recalibrate(lambda _: True, None, None)
+        [stored] = site.core.folder.records.proposals(type(proposal))
+        assert (proposal.sample, len(stored.sample.time), stored.limits) == (None, 300, proposal.limits)
