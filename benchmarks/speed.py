@@ -149,17 +149,19 @@ TABLE = (
 )
 
 
-def main(repeats=3):
+def main(repeats=5):
     found = {name: [] for name in RUNS}
     for _ in range(repeats):
         for name, run in RUNS.items():
             found[name].append(run())
             print(f"{name}: {found[name][-1].rate:,.0f} readings/s", file=sys.stderr)
-    print("| Work | Readings/s | Peer | Its readings/s | Ratio | Aim |\n" + "| --- " * 6 + "|")
+    print("| Work | Readings/s | Peer | Its readings/s | Ratio | Range | Aim |\n" + "| --- " * 7 + "|")
     for work, ours, peer, theirs, aim in TABLE:
+        # Within each round, since a machine's speed drifts between them.
+        ratios = [one.rate / other.rate for one, other in zip(found[ours], found[theirs], strict=True)]
         ours, theirs = (median(run.rate for run in found[name]) for name in (ours, theirs))
         rates = f"{round(ours, -3):,.0f} | {peer} | {round(theirs, -3):,.0f}"
-        print(f"| {work} | {rates} | {ours / theirs:.2f} | {aim} |")
+        print(f"| {work} | {rates} | {median(ratios):.2f} | {min(ratios):.2f} to {max(ratios):.2f} | {aim} |")
     ours, theirs = (1e6 * median(run.cost for run in found[name]) for name in ("single", "single, Node-RED"))
     print(
         f"Processor time for a single reading: {ours:.1f} µs, and Node-RED {theirs:.1f}: {ours / theirs:.2f}"
