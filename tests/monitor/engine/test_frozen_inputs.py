@@ -52,8 +52,15 @@ def test_a_parts_own_sensor_is_checked_however_it_is_batched_and_stored():
     stage = decode(encode(whole.engine.stage(Wear)), Wear)
     stage.attach(whole.engine.sensors)
     assert stage.conditions(0) == {"sensor-fault": alarm.finding}
-    assert stage.parts[0].points["time"].max() <= at(110)
+    assert stage.parts[0].points["time"].max() < alarm.raised
     assert faults(whole.feed(declare("a", watch=False))) == [("a", False)]
+
+
+@pytest.mark.parametrize(("limit", "end_of_range"), [(40, 100), (5, -50)])
+def test_a_part_that_drives_its_sensor_to_the_end_of_its_range_is_alarmed_as_worn(limit, end_of_range):
+    rig = Rig().feed(declare("a", watch=False, wear={"limit": limit, "lead_time": "1000s"}))
+    rig.feed(readings(np.r_[noisy(300), np.full(210, end_of_range)], 0))
+    assert {alarm.kind for alarm in rig.alarms() if alarm.cleared is None} == {"wear", "sensor-fault"}
 
 
 @pytest.mark.parametrize(

@@ -62,10 +62,11 @@ def without_frozen(
     *,
     cycles: bool,
 ) -> Batch:
-    """A frozen value is left out at once, and is a fault once it has lasted for `patience`.
+    """A frozen value stands in for its sensor for `patience`, and is then a fault.
 
     `own` is the sensor whose readings drive the part's clock. While the part rests there is none, and
-    repeats prove nothing.
+    repeats prove nothing. Its readings count until the fault, since a part that has failed may hold it at the
+    end of its range. The others' go at once, because pairing holds their last value for as long.
     """
     kept = np.ones(len(batch), np.bool_)
     fields = batch.sensor.tolist(), batch.time.tolist(), batch.value.tolist()
@@ -83,7 +84,8 @@ def without_frozen(
         elif own is not None:
             one.count += 1
             frozen = one.is_frozen(checked[sensor])
-            kept[place], one.alarmed = not frozen, frozen and (was or one.lasted > patience)
+            one.alarmed = frozen and (was or one.lasted > patience)
+            kept[place] = not (one.alarmed if sensor == own else frozen)
         if one.alarmed != was:
             signals.append(batch.signal(place, "sensor-fault", one.finding()))
     return batch[kept]
