@@ -28,7 +28,7 @@ class Signal(NamedTuple):
 
 
 class Fallback(Signal):
-    """The gate's word on a sensor's fault. It gives way to that of a stage which validates the sensor."""
+    """The gate's or a forecast's word on a sensor's fault. It gives way to validation's."""
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from monitor.engine._sensors import Sensors, parse_group, settings_text
 from monitor.engine._stage import Due, Happening, Judged, Renewed, Situation, Stage
 from monitor.engine._verdicts import judge, unexcused, unlearned
 from monitor.engine._windows import Windows
-from monitor.engine.gate import INVALID, Gate
+from monitor.engine.gate import FALLBACKS, Gate
 from monitor.engine.outputs import Job, Output
 from monitor.engine.stages.charts import Charts
 from monitor.errors import InputError
@@ -127,7 +127,9 @@ class Engine:
         for stage in () if sensor in self.sensors.retired else self._all:
             if sensor not in self.quarantine.barred(stage):
                 with self.quarantine.guard(stage, [sensor]):
-                    found |= stage.conditions(sensor)
+                    for kind, finding in stage.conditions(sensor).items():
+                        if not (kind in found and finding.message in FALLBACKS):
+                            found[kind] = finding
         return found
 
     def mode(self, topic: str | None, field: str | None) -> ModeSource:
@@ -161,9 +163,7 @@ class Engine:
         batch = Batch(np.arange(size), readings.sensor, readings.time, readings.value, readings.arrival, row)
         self._pipeline.run(batch, readings.flags, out, blame=size == 1)
         for signal in self._pipeline.signals(out, blame=size == 1):
-            fault = self.book.active(self.sensors.names[signal.sensor], "sensor-fault")
-            if not (isinstance(signal, Fallback) and fault and fault.finding.message != INVALID):
-                self._signal(signal, int(readings.arrival[signal.position]))
+            self._signal(signal, int(readings.arrival[signal.position]))
 
     def _take(self, happening: inputs.Input, out: Output) -> None:
         now, self._configured, changed = _time_of(happening), {}, len(out.changed)
@@ -353,14 +353,20 @@ class Engine:
                 self.book.unsuppress(name, now)
         for kind, finding in conditions.items():
             active = self.book.active(name, kind)
-            # The gate ends only a fault in its own words, so those must follow who now finds it.
-            if not active or INVALID in (finding.message, active.finding.message):
+            # A `Fallback` ends only a fault in such words, so those must follow who now finds it.
+            if not active or finding.message in FALLBACKS or active.finding.message in FALLBACKS:
                 self._signal(Signal(0, sensor, kind, now, None, finding), now)
 
     def _signal(self, signal: Signal, now: int) -> None:
         _, sensor, kind, time, row, finding, why, related = signal
         name = self.sensors.names[sensor]
-        fault = self.book.active(name, "sensor-fault") if kind == "stale" else None
+        fault = (
+            self.book.active(name, "sensor-fault")
+            if kind == "stale" or isinstance(signal, Fallback)
+            else None
+        )
+        if isinstance(signal, Fallback) and fault and (finding or fault.finding.message not in FALLBACKS):
+            return
         if not finding or sensor in self.sensors.retired:  # which its group may still speak of
             self.book.clear(name, kind, time, row, why)
         elif not (fault and fault.finding.charts in (("quality",), ("missing",))):  # which says the same

@@ -17,6 +17,8 @@ _FAULTS = {
     "bias": "It strays from the others of its group.",
 }
 INVALID = "The value is outside its range, so the fixed limits cannot be judged."
+_LEFT_OUT = "The value is frozen, so forecasts leave it out."
+FALLBACKS = INVALID, _LEFT_OUT  # the words of faults that give way to any other
 
 
 def _limit(settings: SensorSettings, side: int) -> tuple[float, str]:
@@ -43,6 +45,10 @@ def backlog_finding(settings: SensorSettings, side: int, worst: float, first: in
 
 def invalid_finding(since: int, value: float) -> Finding:
     return Finding(INVALID, ("range",), start=since, value=value)
+
+
+def left_out_finding(since: int, value: float) -> Finding:
+    return Finding(_LEFT_OUT, ("frozen",), start=since, value=value)
 
 
 def fault_finding(reason: str, start: int, value: float) -> Finding:

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from monitor.engine.inputs import Action, Declare, Mode, Tick
+from monitor.engine.quality import BAD
 from monitor.engine.stages.wear import Wear
 from monitor.engine.summary import summarise
 from monitor.storage.codec import decode, encode
@@ -77,6 +78,31 @@ def test_a_part_that_drives_its_sensor_to_the_end_of_its_range_is_alarmed_as_wor
 )
 def test_a_sensor_that_rightly_stands_still_is_no_fault(values, settings):
     assert faults(lone(values, **settings)) == []
+
+
+def watched_input(heat, bad=False, **settings):
+    rig = Rig().feed(declare(NAMES[0], watch=False, wear=STATED | {"lead_time": "200s"}))
+    rig.feed(declare(NAMES[1], **settings))
+    flags = np.c_[np.zeros(len(heat)), np.broadcast_to(bad, len(heat)) * BAD].ravel()
+    row, sensor = np.indices((len(heat), 2)).reshape(2, -1)
+    values = np.c_[noisy(len(heat), 1), heat].ravel()
+    for part in (row < 550, row >= 550):
+        output = rig.engine.step([readings(values[part], row[part], sensor[part], flags[part])])
+        rig.events += output.events
+        rig.feed(*(job.run(EPOCH) for job in output.jobs if job.sensor == NAMES[1]))
+    return rig
+
+
+def test_a_forecast_does_not_end_a_fault_that_validation_still_finds():
+    rig = watched_input(np.r_[noisy(600), np.full(100, 20.5), np.full(20, 20.6)], learning=False)
+    assert faults(rig) == [(NAMES[1], True)]
+
+
+def test_validation_does_not_end_a_fault_that_a_forecast_still_finds():
+    heat = np.r_[noisy(600), np.linspace(20, 40, 100), np.full(200, 40)]  # to validation, a valve wide open
+    rig = watched_input(heat, np.arange(len(heat)) // 20 == 40, learning=False)
+    found = [(alarm.finding.charts, alarm.cleared is None) for alarm in rig.alarms("sensor-fault")]
+    assert found == [(("quality",), False), (("frozen",), True)]
 
 
 def test_frozen_after_finds_a_coarse_sensor():

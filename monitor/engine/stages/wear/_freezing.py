@@ -11,8 +11,8 @@ import msgspec
 import numpy as np
 
 from monitor.alarms import Finding
-from monitor.engine._batch import Batch, Signal
-from monitor.engine.gate import fault_finding
+from monitor.engine._batch import Batch, Fallback, Signal
+from monitor.engine.gate import left_out_finding
 from monitor.settings import SensorSettings
 
 _TURNS = 10  # that show a sensor's noise to be above its resolution. A coarser one often stands still
@@ -49,7 +49,7 @@ class Repeats(msgspec.Struct):
         return settings.validation and self.value != 0 and self.count > (settings.frozen_after or learned)
 
     def finding(self) -> Finding | None:
-        return fault_finding("frozen", self.since, self.value) if self.alarmed else None
+        return left_out_finding(self.since, self.value) if self.alarmed else None
 
 
 def without_frozen(
@@ -86,6 +86,6 @@ def without_frozen(
             frozen = one.is_frozen(checked[sensor])
             one.alarmed = frozen and (was or one.lasted > patience)
             kept[place] = not (one.alarmed if sensor == own else frozen)
-        if one.alarmed != was:
-            signals.append(batch.signal(place, "sensor-fault", one.finding()))
+        if one.alarmed or was:  # again and again, since another fault may have taken its place and ended
+            signals.append(Fallback(*batch.signal(place, "sensor-fault", one.finding())))
     return batch[kept]
