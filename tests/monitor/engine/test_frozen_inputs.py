@@ -70,11 +70,16 @@ def test_a_part_that_drives_its_sensor_to_the_end_of_its_range_is_alarmed_as_wor
         (np.round(np.linspace(0.4, 3, 3000) + noisy(3000) / 20), {}),
         (np.r_[np.arange(0, 60, 3.0), 59, np.full(500, 60)], {}),
         (np.r_[noisy(100), np.zeros(500)], {}),
+        (np.r_[noisy(100), np.full(500, 0.3)], {}),
+        (np.r_[np.tile([20, 21, 0], 20), np.full(500, 21)], {}),
         (np.r_[noisy(100), np.full(30, 20.5), noisy(100)], {}),
         (np.repeat(noisy(50), 60), {}),
         (np.r_[noisy(100), np.full(500, 20.5)], {"validation": False}),
     ],
-    ids=["coarse", "warmed up", "at rest", "a hiccup", "polled faster than it measures", "not validated"],
+    ids=[
+        *("coarse", "warmed up", "at rest", "at rest with an offset", "coarse and often stopped", "a hiccup"),
+        *("polled faster than it measures", "not validated"),
+    ],
 )
 def test_a_sensor_that_rightly_stands_still_is_no_fault(values, settings):
     assert faults(lone(values, **settings)) == []
@@ -103,6 +108,10 @@ def test_validation_does_not_end_a_fault_that_a_forecast_still_finds():
     rig = watched_input(heat, np.arange(len(heat)) // 20 == 40, learning=False)
     found = [(alarm.finding.charts, alarm.cleared is None) for alarm in rig.alarms("sensor-fault")]
     assert found == [(("quality",), False), (("frozen",), True)]
+
+
+def test_a_wild_reading_does_not_make_a_frozen_value_pass_for_rest():
+    assert faults(lone(np.r_[noisy(100), 3e38, noisy(5), np.full(100, 20.5)])) == [("a", True)]
 
 
 def test_frozen_after_finds_a_coarse_sensor():

@@ -17,6 +17,8 @@ from monitor.settings import SensorSettings
 
 _TURNS = 10  # that show a sensor's noise to be above its resolution. A coarser one often stands still
 _LONGER = 10  # times its longest run of one value
+_AT_REST = 0.1  # of its usual size, the most that a stopped machine reads
+_NUDGE = 1.05
 _GAP = 0.1  # of the patience, the most that one pause in the part's readings counts
 
 
@@ -33,20 +35,28 @@ class Repeats(msgspec.Struct):
     lasted: float = 0.0  # on the part's clock, in nanoseconds or cycles
     since: int = 0
     alarmed: bool = False
+    usual: float = 0.0  # the median size of its values, to which each new one nudges it, however wild
+
+    def is_at_rest(self, value: float) -> bool:
+        return abs(value) <= _AT_REST * self.usual
 
     def move(self, value: float, time: int) -> None:
-        if math.isfinite(step := value - self.value):
+        if self.is_at_rest(value) or self.is_at_rest(self.value):
+            self.step = 0.0  # a stop and a start are no sign of noise
+        elif math.isfinite(step := value - self.value):
             self.resolution = min(self.resolution, abs(step))
             self.turns += step * self.step < 0 and min(abs(step), abs(self.step)) > 1.5 * self.resolution
             self.step = step
-        if self.value and not self.alarmed:
+        if not (self.alarmed or self.is_at_rest(self.value)):
             self.longest = max(self.longest, self.count)
+        if value:
+            self.usual = self.usual * _NUDGE ** (1 if abs(value) > self.usual else -1) or abs(value)
         self.value, self.since, self.count, self.lasted, self.alarmed = value, time, 0, 0.0, False
 
     def is_frozen(self, settings: SensorSettings) -> bool:
-        """At zero it may be at rest."""
         learned = _LONGER * (self.longest + 1) if self.turns >= _TURNS else math.inf
-        return settings.validation and self.value != 0 and self.count > (settings.frozen_after or learned)
+        repeated = self.count > (settings.frozen_after or learned)
+        return repeated and settings.validation and not self.is_at_rest(self.value)
 
     def finding(self) -> Finding | None:
         return left_out_finding(self.since, self.value) if self.alarmed else None
