@@ -2,6 +2,6 @@
 
 from monitor.engine.gate._gate import Gate
 from monitor.engine.gate._validation import Validation
-from monitor.engine.gate._wording import FALLBACKS, fault_finding, left_out_finding
+from monitor.engine.gate._wording import FALLBACKS, LEFT_OUT, fault_finding, left_out_finding
 
-__all__ = ["FALLBACKS", "Gate", "Validation", "fault_finding", "left_out_finding"]
+__all__ = ["FALLBACKS", "LEFT_OUT", "Gate", "Validation", "fault_finding", "left_out_finding"]

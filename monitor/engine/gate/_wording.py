@@ -17,8 +17,8 @@ _FAULTS = {
     "bias": "It strays from the others of its group.",
 }
 INVALID = "The value is outside its range, so the fixed limits cannot be judged."
-_LEFT_OUT = "The value is frozen, so forecasts leave it out."
-FALLBACKS = INVALID, _LEFT_OUT  # the words of faults that give way to any other
+LEFT_OUT = "The value is frozen, so forecasts leave it out."
+FALLBACKS = INVALID, LEFT_OUT  # the words of faults that give way to any other
 
 
 def _limit(settings: SensorSettings, side: int) -> tuple[float, str]:
@@ -48,7 +48,7 @@ def invalid_finding(since: int, value: float) -> Finding:
 
 
 def left_out_finding(since: int, value: float) -> Finding:
-    return Finding(_LEFT_OUT, ("frozen",), start=since, value=value)
+    return Finding(LEFT_OUT, ("frozen",), start=since, value=value)
 
 
 def fault_finding(reason: str, start: int, value: float) -> Finding:

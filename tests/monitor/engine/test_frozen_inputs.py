@@ -2,7 +2,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from monitor.engine.inputs import Action, Declare, Mode, Tick
+from monitor.engine.inputs import Action, Declare, Judge, Mode, Tick
 from monitor.engine.quality import BAD
 from monitor.engine.stages.wear import Wear
 from monitor.engine.summary import summarise
@@ -112,6 +112,32 @@ def test_validation_does_not_end_a_fault_that_a_forecast_still_finds():
 
 def test_a_wild_reading_does_not_make_a_frozen_value_pass_for_rest():
     assert faults(lone(np.r_[noisy(100), 3e38, noisy(5), np.full(100, 20.5)])) == [("a", True)]
+
+
+@pytest.mark.parametrize("judged_at", [160, 200], ids=["standing", "over"])
+def test_a_stop_that_is_judged_normal_raises_no_alarm_again_until_that_is_taken_back(judged_at):
+    week = np.r_[noisy(100), np.full(80, 20.5)]
+    values = np.r_[week, week, week, noisy(100), np.full(1000, 20.5)]
+
+    def judged():
+        rig = lone(values[:judged_at])
+        return rig.feed(
+            Judge(int(at(judged_at)), rig.alarms(), "normal", "ann", "The PLC holds it at weekends")
+        )
+
+    def go_on(rig, start, end):
+        rig.events += rig.engine.step([readings(values[start:end], start)]).events
+        return faults(rig)
+
+    rig = judged()
+    [notice] = [one.text for one in rig.notices("verdict") if "learn" in one.text or "Forecasts" in one.text]
+    assert notice.startswith("Forecasts now let its value stand still for")
+    assert go_on(rig, judged_at, 900) == [("a", False)]
+    assert go_on(rig, 900, len(values)) == [("a", False), ("a", True)]
+    rig = judged()
+    go_on(rig, judged_at, 400)
+    rig.feed(Judge(int(at(400)), rig.alarms(), None, "ann"))
+    assert go_on(rig, 400, 540) == [("a", False), ("a", True)]
 
 
 def test_frozen_after_finds_a_coarse_sensor():

@@ -8,6 +8,7 @@ from detectors.learning._verdicts import Effect, judge, standing
 from monitor.alarms import Alarm, Notice
 from monitor.engine._numbers import amount
 from monitor.engine._stage import Judged
+from monitor.engine.gate import LEFT_OUT
 
 _WORDS: dict[Effect, str] = {
     "noise": "Its present noise is now taken as normal.",
@@ -19,7 +20,8 @@ _WORDS: dict[Effect, str] = {
 
 def teach(plant: Plant, learners: Iterable[int], current: int, told: Judged, unit: str) -> Iterator[Notice]:
     """`learners` are the sensor's, one for each mode, and `current` is −1 while it has none at work."""
-    alarm = told.alarm
+    if (alarm := told.alarm).finding.message == LEFT_OUT:  # a forecast's, which learns from it itself
+        return
     if not (found := _passage_of(plant, list(learners), current, alarm)):
         if current >= 0 and alarm.cleared is not None and told.verdict == "normal":
             yield told.notice(

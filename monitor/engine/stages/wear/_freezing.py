@@ -11,7 +11,9 @@ import msgspec
 import numpy as np
 
 from monitor.alarms import Finding
+from monitor.durations import SECOND, format_duration
 from monitor.engine._batch import Batch, Fallback, Signal
+from monitor.engine._stage import Judged
 from monitor.engine.gate import left_out_finding
 from monitor.settings import SensorSettings
 
@@ -36,6 +38,7 @@ class Repeats(msgspec.Struct):
     since: int = 0
     alarmed: bool = False
     usual: float = 0.0  # the median size of its values, to which each new one nudges it, however wild
+    excused: dict[str, int] = msgspec.field(default_factory=dict)  # by alarm judged normal, its nanoseconds
 
     def is_at_rest(self, value: float) -> bool:
         return abs(value) <= _AT_REST * self.usual
@@ -47,19 +50,34 @@ class Repeats(msgspec.Struct):
             self.resolution = min(self.resolution, abs(step))
             self.turns += step * self.step < 0 and min(abs(step), abs(self.step)) > 1.5 * self.resolution
             self.step = step
-        if not (self.alarmed or self.is_at_rest(self.value)):
+        was_excused = self._is_excused() and self.count > self._learned()  # and a verdict may be taken back
+        if not (self.alarmed or was_excused or self.is_at_rest(self.value)):
             self.longest = max(self.longest, self.count)
         if value:
             self.usual = self.usual * _NUDGE ** (1 if abs(value) > self.usual else -1) or abs(value)
         self.value, self.since, self.count, self.lasted, self.alarmed = value, time, 0, 0.0, False
 
     def is_frozen(self, settings: SensorSettings) -> bool:
-        learned = _LONGER * (self.longest + 1) if self.turns >= _TURNS else math.inf
-        repeated = self.count > (settings.frozen_after or learned)
-        return repeated and settings.validation and not self.is_at_rest(self.value)
+        repeated = self.count > (settings.frozen_after or self._learned())
+        return repeated and settings.validation and not (self.is_at_rest(self.value) or self._is_excused())
+
+    def teach(self, told: Judged) -> str | None:
+        """What it learned from a verdict on a frozen value, if anything."""
+        alarm = told.alarm
+        if told.verdict != "normal":
+            return "Forecasts take such a value as frozen again." if self.excused.pop(alarm.id, 0) else None
+        self.excused[alarm.id] = lasted = (alarm.cleared or self.time) - alarm.began
+        self.alarmed &= not self._is_excused()
+        return f"Forecasts now let its value stand still for {format_duration(_LONGER * lasted / SECOND)}."
 
     def finding(self) -> Finding | None:
         return left_out_finding(self.since, self.value) if self.alarmed else None
+
+    def _is_excused(self) -> bool:
+        return any(self.time - self.since <= _LONGER * lasted for lasted in self.excused.values())
+
+    def _learned(self) -> float:
+        return _LONGER * (self.longest + 1) if self.turns >= _TURNS else math.inf
 
 
 def without_frozen(

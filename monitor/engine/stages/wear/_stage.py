@@ -14,7 +14,7 @@ from monitor.alarms import Finding, Kind
 from monitor.engine._batch import NO_READINGS, Batch, Screened, Signal
 from monitor.engine._numbers import columns
 from monitor.engine._sensors import Sensors
-from monitor.engine._stage import Happening, Renewed, Situation, Stage
+from monitor.engine._stage import Happening, Judged, Renewed, Situation, Stage
 from monitor.engine.inputs import NewRecording, RenewalsCorrected, WearAssessed
 from monitor.engine.outputs import Output
 from monitor.engine.stages.wear._description import figures_of, summarise_part
@@ -122,6 +122,10 @@ class Wear(Stage):
                 self._changed(sensor, out)
             case RenewalsCorrected() if (sensor := self._sensors.find(happening.sensor)) in self.parts:
                 self._correct(sensor, happening, out)
+            case Judged(sensor) if happening.alarm.finding.charts == ("frozen",):
+                known = (part.repeats[sensor] for part in self.parts.values() if sensor in part.repeats)
+                lessons = dict.fromkeys(repeats.teach(happening) for repeats in known)
+                out.events += (happening.notice(lesson) for lesson in lessons if lesson)
             case NewRecording():
                 self.renewals = {}
                 self.parts = {sensor: self._new_part(self.settings(sensor)) for sensor in self.parts}
