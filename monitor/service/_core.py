@@ -18,6 +18,7 @@ from monitor.engine.summary import held_baseline
 from monitor.errors import InputError
 from monitor.storage import DataFolder
 
+LEAST_FREE = 32 << 20  # bytes of the disk, below which no readings are taken
 _RESERVE = 8 << 20
 _LONGEST_REDO, _SNAPSHOT_RETRY = 1.0, 60.0
 _STEP_OVERHEAD = 0.0005  # seconds, which recovery saves by joining batches
@@ -88,7 +89,7 @@ class Core:
                 return
             with self._saving():
                 self._storing = self._storer.submit(
-                    self._store, self.folder.journal.snapshot(self.engine), began
+                    self._store, self.folder.journal.snapshot(self.engine, LEAST_FREE), began
                 )
             if wait:
                 self._storing.result()

@@ -22,7 +22,7 @@ from monitor.errors import InputError, SinkError
 from monitor.ingest.session import Session
 from monitor.ingest.subscriber import Subscriber
 from monitor.recalibration import Case, Proposal, Skipped, recalibrate
-from monitor.service._core import Core, Halted
+from monitor.service._core import LEAST_FREE, Core, Halted
 from monitor.service._housekeeping import Housekeeping
 from monitor.service._intake import Intake
 from monitor.service._recalibration import cases_of, settle
@@ -45,7 +45,6 @@ from monitor.storage import Archive, DataFolder
 
 _TICK = 0.25
 _DRAIN = 20.0
-_LEAST_FREE = 32 << 20
 _RELOAD_PATIENCE = 100.0  # seconds: on a first start, the engine compiles its kernels as it goes
 _log = logging.getLogger("linewatch")
 
@@ -245,7 +244,7 @@ class Service:
         self._last_tick = time.monotonic()
 
     def _check_disk(self) -> None:
-        full = shutil.disk_usage(self.folder.path).free < _LEAST_FREE * (
+        full = shutil.disk_usage(self.folder.path).free < LEAST_FREE * (
             2 if self._problems.get("disk") else 1
         )
         problem = f"The disk of {self.folder.path} is full. Readings wait at the broker until there is room."

@@ -1,6 +1,8 @@
 """The engine's inputs and snapshots, from which its state is recovered."""
 
+import errno
 import logging
+import shutil
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -60,14 +62,22 @@ class Journal:
         """Whether the inputs since the last one take more room than it does."""
         return self._tail_size > max(_LEAST_TAIL, self._snapshot_size)
 
-    def snapshot(self, engine: Engine) -> Callable[[], None]:
+    def snapshot(self, engine: Engine, least_free: int) -> Callable[[], None]:
         """Copy the engine, and give the work of storing the copy, during which it may step and commit.
 
-        That work must be over before the next snapshot or recovery.
+        That work must be over before the next snapshot or recovery. It is refused if it would leave under
+        `least_free` bytes of the disk, since the journal does not give back what a failed attempt took.
         """
         if self._position == self._snapshot_position:
             return lambda: None
-        copy, self._tail_size = Copy(engine, self._database.path.parent), 0
+        [(unused,)] = self._database.read(
+            "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
+        )
+        copy = Copy(engine, folder := self._database.path.parent)
+        if shutil.disk_usage(folder).free - max(0, copy.size - unused) < least_free:
+            copy.close()
+            raise OSError(errno.ENOSPC, "It would fill the disk")
+        self._tail_size = 0
         return partial(self._store, copy, self._position)
 
     def recover(self) -> Engine:

@@ -1,6 +1,7 @@
 import sqlite3
 import threading
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -178,6 +179,20 @@ def test_a_snapshot_that_fails_stops_nothing_and_loses_nothing(tmp_path, monkeyp
         rig = Rig(Core(folder)).feed(declare("a", watch=False, high=10), readings([11], 0))
         assert "ZeroDivisionError" in rig.core.unsaved
         assert list(folder.journal.recover().book) == rig.alarms("limit") != []
+
+
+def test_a_snapshot_does_not_take_the_room_that_readings_need(tmp_path, monkeypatch):
+    disk = SimpleNamespace(free=(32 << 20) + 100_000)
+    monkeypatch.setattr("shutil.disk_usage", lambda _: disk)
+    with DataFolder(tmp_path) as folder:
+        core = Rig(Core(folder)).feed(declare(*map(str, range(100)))).core
+        core.snapshot()
+        assert "fill the disk" in core.unsaved
+        assert not folder.database.read("SELECT 1 FROM snapshots")
+        disk.free *= 2
+        core.snapshot()
+        assert not core.unsaved
+        assert folder.database.read("SELECT 1 FROM snapshots")
 
 
 @pytest.mark.parametrize("earlier", [(), (100, 400)])
