@@ -130,13 +130,12 @@ class Journal:
 
     def _drop(self, table: str, condition: str, position: int) -> None:
         """From the oldest on, so that a crash leaves no hole."""
-        chosen = f"FROM {table} WHERE {condition}"
         while rows := self._database.read(
-            f"SELECT rowid, length(record) {chosen} ORDER BY rowid LIMIT 500", position
+            f"SELECT rowid, length(record) FROM {table} WHERE {condition} ORDER BY rowid LIMIT 500", position
         ):
             few = sum(total < _DROPPED for total in accumulate(size for _, size in rows[:-1]))
             with self._database.write() as sql:
-                sql.execute(f"DELETE {chosen} AND rowid <= ?", (position, rows[few][0]))
+                sql.executemany(f"DELETE FROM {table} WHERE rowid = ?", [row[:1] for row in rows[: few + 1]])
 
     def _replay(self, sql: sqlite3.Connection, search: FaultSearch) -> Engine | None:
         """None if a batch broke the engine. The search then cuts it finer the next time."""

@@ -195,6 +195,17 @@ def test_a_snapshot_does_not_take_the_room_that_readings_need(tmp_path, monkeypa
         assert folder.database.read("SELECT 1 FROM snapshots")
 
 
+def test_trimming_a_long_journal_visits_each_entry_about_once(tmp_path):
+    entries, steps = 20_000, []
+    with DataFolder(tmp_path) as folder:
+        with folder.database.write() as sql:
+            sql.executemany("INSERT INTO inputs (record) VALUES (?)", [(b"",)] * (entries + 1))
+            sql.set_progress_handler(lambda: steps.append(1), entries)
+        folder.journal._drop("inputs", "position <= ?", entries)
+        assert folder.database.read("SELECT position FROM inputs") == [(entries + 1,)]
+    assert len(steps) < 40  # of SQLite's instructions for each
+
+
 @pytest.mark.parametrize("earlier", [(), (100, 400)])
 def test_readings_are_taken_while_a_snapshot_is_stored_and_a_crash_then_loses_nothing(
     tmp_path, monkeypatch, caplog, earlier
