@@ -44,8 +44,8 @@ if __name__ == "__main__":
         runs = [(small, ROOT), (large, ROOT), (large, folder)]
         for source in (ROOT, folder):
             replay(small, source)  # which compiles the kernels, if that is still to do
-        (one, _), (ten, peak), (then, _) = np.median(
-            [[replay(*run) for run in runs] for _ in range(3)], axis=0
-        )
+        rounds = np.array([[replay(*run) for run in runs] for _ in range(9)])
+        (one, _), (ten, peak), (then, _) = np.median(rounds, axis=0)
+        least, ratio, most = np.percentile(rounds[:, 1, 0] / rounds[:, 2, 0], [0, 50, 100])
         print(f"1 million readings: {one:.1f} s. 10 million: {ten:.1f} s, in {peak:.0f} MB.")
-        print(f"{RELEASE}: {then:.1f} s. Ratio: {ten / then:.2f}")
+        print(f"{RELEASE}: {then:.1f} s. Ratio within a round: {ratio:.2f} ({least:.2f} to {most:.2f})")
