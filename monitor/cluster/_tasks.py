@@ -57,9 +57,15 @@ def fan_out(function: Callable[..., _Result], calls: Iterable[tuple[Any, ...]]) 
     for call in calls:
         running.append(_task.remote(pickle.dumps((function, call))))
         if len(running) > 3 * processors:
-            yield pickle.loads(result(running.popleft()))
+            yield _outcome(running.popleft())
     while running:
-        yield pickle.loads(result(running.popleft()))
+        yield _outcome(running.popleft())
+
+
+def _outcome(task: Any) -> Any:
+    # Left to fetch a large result from another node, `ray.get` can stall it and our other tasks for a second.
+    ray.wait([task], fetch_local=True)
+    return pickle.loads(result(task))
 
 
 @ray.remote
