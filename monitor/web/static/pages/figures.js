@@ -113,7 +113,7 @@ export default {
           }),
         ),
         panel(
-          `Standing: ${count(figures.standing_count)}`,
+          `Long-standing: ${count(figures.standing_count)}`,
           table([name, kind, ["Active for", (one) => duration(one.seconds), "number"]], figures.standing, {
             empty: "No alarm has been active for over a day.",
           }),
