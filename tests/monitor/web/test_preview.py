@@ -6,12 +6,14 @@ import pytest
 from monitor.engine.inputs import Action
 from monitor.web.api import _preview
 from tests.console import noise
+from tests.plant import START
 
 
 @pytest.fixture
 def inline(site, monkeypatch):
     """Without a worker process, which is slow to start. The commands' test has a real one."""
     monkeypatch.setattr(site.service.workers, "map", lambda work, calls: [work(*one) for one in calls])
+    site.start = START * 10**6  # what a learner makes of its first hour depends on where its samples fall
     return site
 
 
