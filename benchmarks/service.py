@@ -140,9 +140,8 @@ def scale():
     for sensors in (10_000, 100_000):
         with plant(sensors, 100) as line:
             line.learn(10)
-            took = sum(
-                line.send(line.packets(rounds)) for rounds in [1_000_000 // sensors * 6] * (sensors // 10_000)
-            )
+            parts = sensors // 10_000  # so that the publisher holds as much at either size
+            took = sum(line.send(line.packets(600 // parts)) for _ in range(parts))
             line.settle()
             service, workers = line.memory("VmHWM")
             print(
